@@ -1,0 +1,60 @@
+// The convolutional code and the QAM mapper. An LLR is ln P(1)/P(0).
+#pragma once
+
+#include <gnuradio/mumimo/dispatch.h>
+
+namespace gr::mumimo
+{
+
+/// LLRs are clipped to this size on entry, which keeps every product within single precision.
+constexpr float llr_limit = 30.0f;
+constexpr int max_code_memory = 8;
+constexpr int max_axis_bits = 4;
+
+/// A rate-1/2 recursive systematic code. Bit i of a mask is the coefficient of D^i.
+struct Code {
+    unsigned feedback, forward;
+    int memory;
+};
+
+/// Encodes from state 0 and returns there in `memory` tail steps.
+struct Encode {
+    Code code;
+    Index users, length;
+    const std::uint8_t* bits; // [user, length]; only the lowest bit of each counts
+    std::uint8_t* coded;      // [user, 2 * (length + memory)]: systematic, parity, ...
+};
+MUMIMO_KERNEL(Encode);
+
+/// Exact MAP decoding of terminated blocks, deinterleaving on the way in and out.
+struct Bcjr {
+    Code code;
+    Index users, steps;
+    const std::int32_t* slots; // [2 * step, user]: where each coded bit lies in the next two
+    const float* llr;
+    float* extrinsic;
+    float* posterior; // [user, step], of the systematic bits
+};
+MUMIMO_KERNEL(Bcjr);
+
+/// Extrinsic LLRs of square Gray QAM, given Gaussian evidence and the other bits' priors.
+struct Demap {
+    int axis_bits;
+    Index symbols;
+    NaturalsIn evidence; // [symbol]
+    const float* prior;  // [2 * axis_bits, symbol]
+    float* extrinsic;    // [2 * axis_bits, symbol]
+};
+MUMIMO_KERNEL(Demap);
+
+/// Moments of each symbol under the bits' priors alone, and under priors times evidence.
+struct SymbolMoments {
+    int axis_bits;
+    Index symbols;
+    NaturalsIn evidence;
+    const float* prior;
+    GaussiansOut from_code, belief; // [symbol]
+};
+MUMIMO_KERNEL(SymbolMoments);
+
+} // namespace gr::mumimo

@@ -1,0 +1,74 @@
+// Multi-user detection for y = W x + noise on each resource element.
+//
+// Noise variances must be positive. A zero channel gives zero evidence.
+#pragma once
+
+#include <gnuradio/mumimo/dispatch.h>
+
+namespace gr::mumimo
+{
+
+struct Grid {
+    Index symbols, subcarriers, users, antennas;
+};
+
+/// The observation nodes of EP-QA (Table I of the paper), all at once.
+struct ObservationNodes {
+    Grid grid;
+    float damping;          // weight of the new f -> w message; 0 keeps the old one
+    const Sample* received; // [symbol, subcarrier, antenna]
+    const float* noise;     // [antenna]
+    GaussiansIn channel;    // [subcarrier, user, antenna]
+    GaussiansIn symbols;    // [user, symbol, subcarrier]
+    NaturalsOut to_symbol;  // [subcarrier, symbol, user, antenna], read and rewritten
+    NaturalsOut to_channel; // likewise
+    NaturalsOut symbol_evidence;  // sums over antennas
+    NaturalsOut channel_evidence; // sums over symbols
+    float* misfit; // [2, antenna]: sum of |residual / tau|^2, and what the model expects of it
+};
+MUMIMO_KERNEL(ObservationNodes);
+
+/// Gram matrices and matched filters, less each symbol's own mark on the channel estimate.
+struct MatchUsers {
+    Grid grid;
+    Index variance_rows;    // subcarriers, or 1 if all share the channel's variance
+    const Sample* received; // [symbol, subcarrier, antenna]
+    const float* noise;     // [antenna]
+    GaussiansIn channel;    // [subcarrier, user, antenna]
+    const Sample* fed_back; // [user, symbol, subcarrier]: the symbols that the estimate used
+    const float* energy;    // [user, subcarrier]: E|x|^2
+    const Sample* residual; // as `received`: from ChannelMessages, or zero
+    Sample* cleaned;        // as `received`
+    float* weight;          // [subcarrier, antenna]: 1 / tau
+    Sample* gram;           // [user, user, subcarrier]; the lower triangle is written
+    Sample* matched;        // [user, symbol, subcarrier]
+};
+MUMIMO_KERNEL(MatchUsers);
+
+/// The joint Gaussian posterior of the users on each resource element.
+struct SeparateUsers {
+    Index symbols, subcarriers, users;
+    const Sample* gram;
+    const Sample* matched;
+    GaussiansIn prior;     // [user, symbol, subcarrier]; variances must be positive
+    NaturalsOut extrinsic; // likewise
+    Sample* mean;          // likewise
+    Sample* covariance;    // [user, user, subcarrier], summed over symbols
+};
+MUMIMO_KERNEL(SeparateUsers);
+
+/// What the data say about the channel, summed over symbols.
+struct ChannelMessages {
+    Grid grid;
+    const Sample* cleaned;
+    const float* weight;
+    const Sample* channel;
+    const Sample* mean;
+    const Sample* covariance;
+    NaturalsOut evidence; // [subcarrier, user, antenna]
+    Sample* residual;     // (cleaned - W mean) / tau
+    float* misfit;        // as in ObservationNodes
+};
+MUMIMO_KERNEL(ChannelMessages);
+
+} // namespace gr::mumimo

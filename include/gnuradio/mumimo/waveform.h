@@ -1,0 +1,40 @@
+// Kernels on streams of samples, one row for each instant and one column for each antenna.
+#pragma once
+
+#include <gnuradio/mumimo/dispatch.h>
+
+namespace gr::mumimo
+{
+
+/// output[o] = scale * sum_i input[i] exp(-2 pi j positions[i] bins[o] / size), in every column.
+struct PartialDft {
+    Index size, inputs, outputs, columns;
+    float scale;
+    const std::int32_t* positions; // distinct, below size
+    const std::int32_t* bins;      // below size
+    const Sample* input;
+    Sample* output;
+};
+MUMIMO_KERNEL(PartialDft);
+
+/// The full linear convolution of each user's samples with its taps, summed over users.
+struct Convolve {
+    Index length, taps, users, antennas;
+    const Sample* sent;    // [length, user]
+    const Sample* channel; // [tap, user, antenna]
+    Sample* received;      // [length + taps - 1, antenna]
+};
+MUMIMO_KERNEL(Convolve);
+
+/// How well each run of samples repeats `lag` samples later, as a complex number of size 0 to 1.
+///
+/// Each antenna's runs lose their mean and are normalised before the average over antennas, so
+/// neither DC nor one loud antenna decides. A silent or non-finite run counts as zero.
+struct LagCoherence {
+    Index runs, run_length, lag, antennas;
+    const Sample* samples; // [runs * run_length + lag, antenna]
+    Sample* coherence;     // [run]
+};
+MUMIMO_KERNEL(LagCoherence);
+
+} // namespace gr::mumimo

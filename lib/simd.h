@@ -1,0 +1,188 @@
+// Vectors of real and complex numbers, as wide as the path being compiled allows.
+#pragma once
+
+#include <gnuradio/mumimo/dispatch.h>
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#if MUMIMO_LANES > 4
+#include <immintrin.h>
+#endif
+
+#define MUMIMO_INLINE inline __attribute__((always_inline))
+
+namespace gr::mumimo
+{
+// A namespace for each path, so that the linker cannot mix one path's helpers into another's.
+inline namespace MUMIMO_NAMESPACE
+{
+
+using Path = MUMIMO_PATH;
+constexpr Index lanes = MUMIMO_LANES;
+using Real = float __attribute__((vector_size(4 * lanes)));
+using Integer = std::int32_t __attribute__((vector_size(4 * lanes)));
+
+struct Complex {
+    Real re, im;
+};
+
+/// Working memory that a thread keeps between calls.
+template <class T>
+class Scratch
+{
+public:
+    T* get(Index count)
+    {
+        if (static_cast<Index>(store_.size()) < count)
+            store_.resize(count);
+        return store_.data();
+    }
+    T* zeros(Index count) { return std::fill_n(get(count), count, T{}) - count; }
+
+private:
+    std::vector<T> store_;
+};
+
+constexpr Index vectors_for(Index count) { return (count + lanes - 1) / lanes; }
+
+MUMIMO_INLINE Real splat(float x) { return x - Real{}; }
+MUMIMO_INLINE Complex splat(Sample x) { return {splat(x.real()), splat(x.imag())}; }
+/// These two return `b` if `a` is NaN.
+MUMIMO_INLINE Real max(Real a, Real b) { return a > b ? a : b; }
+MUMIMO_INLINE Real min(Real a, Real b) { return a < b ? a : b; }
+MUMIMO_INLINE Real max(Real a, float b) { return max(a, splat(b)); }
+MUMIMO_INLINE Real clip(Real x, float low, float high) { return min(max(x, low), splat(high)); }
+
+MUMIMO_INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+MUMIMO_INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
+MUMIMO_INLINE Complex operator*(Complex a, Real b) { return {a.re * b, a.im * b}; }
+MUMIMO_INLINE Complex operator*(Complex a, Complex b)
+{
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+MUMIMO_INLINE void operator+=(Complex& a, Complex b) { a = a + b; }
+MUMIMO_INLINE Complex conj(Complex a) { return {a.re, -a.im}; }
+MUMIMO_INLINE Real norm(Complex a) { return a.re * a.re + a.im * a.im; }
+
+/// sum + a * b, ordered so that it takes four fused multiply-adds.
+MUMIMO_INLINE Complex add_product(Complex sum, Complex a, Complex b)
+{
+    return {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+MUMIMO_INLINE Complex subtract_product(Complex sum, Complex a, Complex b)
+{
+    return {sum.re - a.re * b.re + a.im * b.im, sum.im - a.re * b.im - a.im * b.re};
+}
+
+template <class Pick, std::size_t... lane>
+MUMIMO_INLINE Real shuffle(Real a, Real b, Pick pick, std::index_sequence<lane...>)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, pick(lane)...);
+#else
+    return __builtin_shuffle(a, b, Integer{static_cast<std::int32_t>(pick(lane))...});
+#endif
+}
+
+/// Lane i of the result is lane pick(i) of a and b laid end to end.
+template <class Pick>
+MUMIMO_INLINE Real shuffle(Real a, Real b, Pick pick)
+{
+    return shuffle(a, b, pick, std::make_index_sequence<lanes>{});
+}
+
+/// Loads and stores touch only the first `count` numbers; missing lanes read as zero.
+MUMIMO_INLINE Real load(const float* from, Index count = lanes)
+{
+    Real x{};
+    if (count >= lanes)
+        std::memcpy(&x, from, sizeof x);
+    else if (count > 0)
+#if MUMIMO_LANES == 16
+        x = _mm512_maskz_loadu_ps(static_cast<__mmask16>((1u << count) - 1), from);
+#elif MUMIMO_LANES == 8
+        x = _mm256_maskload_ps(from, __m256i(Integer{0, 1, 2, 3, 4, 5, 6, 7} < int(count)));
+#else
+        x = Real{from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};
+#endif
+    return x;
+}
+
+MUMIMO_INLINE void store(float* to, Real x, Index count = lanes)
+{
+    if (count >= lanes)
+        std::memcpy(to, &x, sizeof x);
+    else if (count > 0)
+#if MUMIMO_LANES == 16
+        _mm512_mask_storeu_ps(to, static_cast<__mmask16>((1u << count) - 1), x);
+#else
+        for (Index lane = 0; lane < count; ++lane)
+            to[lane] = x[lane];
+#endif
+}
+
+MUMIMO_INLINE Complex load(const Sample* from, Index count = lanes)
+{
+    const auto* floats = reinterpret_cast<const float*>(from);
+    const Real low = load(floats, 2 * count), high = load(floats + lanes, 2 * count - lanes);
+    return {shuffle(low, high, [](Index i) { return 2 * i; }),
+            shuffle(low, high, [](Index i) { return 2 * i + 1; })};
+}
+
+MUMIMO_INLINE void store(Sample* to, Complex x, Index count = lanes)
+{
+    auto* floats = reinterpret_cast<float*>(to);
+    store(floats, shuffle(x.re, x.im, [](Index i) { return i / 2 + i % 2 * lanes; }), 2 * count);
+    store(floats + lanes,
+          shuffle(x.re, x.im, [](Index i) { return (i + lanes) / 2 + i % 2 * lanes; }),
+          2 * count - lanes);
+}
+
+/// Leaves the total of each group of 2 * width lanes in all of them.
+template <Index width>
+MUMIMO_INLINE Real fold(Real x)
+{
+    if constexpr (width == 0)
+        return x;
+    else
+        return fold<width / 2>(x + shuffle(x, x, [](Index i) { return i ^ width; }));
+}
+
+MUMIMO_INLINE float sum(Real x) { return fold<lanes / 2>(x)[0]; }
+
+MUMIMO_INLINE Sample sum(Complex x)
+{
+    constexpr Index half = lanes / 2;
+    const Real low = shuffle(x.re, x.im, [](Index i) { return i < half ? i : i + half; });
+    const Real high = shuffle(x.re, x.im, [](Index i) { return i < half ? i + half : i + lanes; });
+    const Real both = fold<half / 2>(low + high);
+    return {both[0], both[half]};
+}
+
+constexpr float ln2 = 0.69314718f;
+
+/// e^x to 6 digits, for x clipped to +/-80: 2^n times a Taylor series on |r| < ln(2) / 2.
+MUMIMO_INLINE Real exp(Real x)
+{
+    x = clip(x, -80.0f, 80.0f);
+    const Integer biased = __builtin_convertvector(x * (1 / ln2) + 127.5f, Integer);
+    const Real r = x - __builtin_convertvector(biased - 127, Real) * ln2;
+    const Real tail = 1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720)));
+    return (1 + r * (1 + r * (0.5f + r * tail))) * Real(biased << 23);
+}
+
+/// ln x for x clipped to 1e-30..1e30: n ln 2 + 2 artanh((m - 1) / (m + 1)), with m near 1.
+MUMIMO_INLINE Real log(Real x)
+{
+    constexpr std::int32_t root_half = 0x3f3504f3;
+    const Integer shifted = Integer(clip(x, 1e-30f, 1e30f)) - root_half;
+    const Real m = Real((shifted & 0x7fffff) + root_half);
+    const Real s = (m - 1) / (m + 1), s2 = s * s;
+    const Real series = s * (2 + s2 * (2.0f / 3 + s2 * (2.0f / 5 + s2 * (2.0f / 7))));
+    return __builtin_convertvector(shifted >> 23, Real) * ln2 + series;
+}
+
+} // namespace MUMIMO_NAMESPACE
+} // namespace gr::mumimo

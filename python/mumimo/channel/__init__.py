@@ -1,0 +1,1 @@
+"""What lies between the users and the receiver: fading, noise, and imperfect radios."""

@@ -1,0 +1,127 @@
+"""Plain twins of the detection kernels.
+
+Indices are t for symbol, k for subcarrier, n and j for user, and m for antenna. Samples are
+[t, k, m], the channel [k, n, m], symbols [n, t, k], and the factor graph's edges [k, t, n, m].
+"""
+
+import numpy as np
+
+from .messages import Gaussian, Natural, cavity, damp, power
+
+
+def _quadratic(z: np.ndarray, tau: np.ndarray, other: Gaussian, point: np.ndarray) -> Natural:
+    """The message to one factor of z = own * other + noise, expanded about own = `point`."""
+    z_hat = z - other.mean * point
+    tau_hat = tau + other.variance * power(point)
+    precision = (power(other.mean) + other.variance * (1 - power(z_hat) / tau_hat)) / tau_hat
+    return Natural(precision, other.mean.conj() * z / tau_hat)
+
+
+def observation_nodes(
+    damping: float,
+    received: np.ndarray,
+    noise: np.ndarray,
+    channel: Gaussian,
+    symbols: Gaussian,
+    to_symbol: Natural,
+    to_channel: Natural,
+    symbol_evidence: Natural,
+    channel_evidence: Natural,
+    misfit: np.ndarray,
+) -> None:
+    """Table I: from the beliefs on w and x, renew the messages f -> x and f -> w, and sum them.
+
+    `misfit` [2, m] gets the sum of |residual / tau|^2 and its expectation, for learning the noise.
+    """
+    x_belief = Gaussian(*(part.T[..., None] for part in symbols))
+    w_belief = Gaussian(*(part[:, None] for part in channel))
+    x = cavity(x_belief, to_symbol, x_belief, 0.05)
+    w = cavity(w_belief, to_channel, w_belief, 0.05)
+
+    product = w.mean * x.mean
+    spread = power(w.mean) * x.variance + w.variance * x.energy
+    residual = received.swapaxes(0, 1)[:, :, None] - product.sum(axis=2, keepdims=True)
+    total = noise + spread.sum(axis=2, keepdims=True)
+    z, tau = residual + product, total - spread
+
+    to_symbol.precision[:], to_symbol.weighted[:] = _quadratic(z, tau, w, x_belief.mean)
+    precision, weighted = _quadratic(z, tau, x, w_belief.mean)
+    damp(to_channel, (precision.clip(0), weighted), damping)
+    for part in range(2):
+        symbol_evidence[part][:] = to_symbol[part].sum(axis=3).T
+        channel_evidence[part][:] = to_channel[part].sum(axis=1)
+    misfit[:] = power(residual / total).sum(axis=(0, 1, 2)), (1 / total).sum(axis=(0, 1, 2))
+
+
+def match_users(
+    received: np.ndarray,
+    noise: np.ndarray,
+    channel: Gaussian,
+    fed_back: np.ndarray,
+    energy: np.ndarray,
+    residual: np.ndarray,
+    cleaned: np.ndarray,
+    weight: np.ndarray,
+    gram: np.ndarray,
+    matched: np.ndarray,
+) -> None:
+    """G = W^H W / tau for each subcarrier, and z = W^H y / tau for each resource element.
+
+    Symbol t moved the estimate W by D = nu s mu^H, where s is its `residual` and mu was
+    `fed_back`. Detecting it with W - D gives the two corrections below (docs/ep-joint.md).
+    """
+    mean, variance = channel.mean, np.broadcast_to(channel.variance, channel.mean.shape)
+    weight[:] = 1 / (noise + np.einsum("knm,nk->km", variance, energy))
+    lower = np.tril_indices(len(gram))
+    gram[lower] = np.einsum("knm,km,kjm->njk", mean.conj(), weight, mean)[lower]
+
+    cleaned[:] = received + residual * np.einsum("knm,ntk->tkm", variance, power(fed_back))
+    error = cleaned - np.einsum("knm,ntk->tkm", mean, fed_back)
+    bias = np.einsum("knm,tkm->ntk", variance, (residual.conj() * error).real * weight)
+    matched[:] = np.einsum("knm,tkm->ntk", mean.conj(), cleaned * weight) - fed_back * bias
+
+
+def separate_users(
+    gram: np.ndarray,
+    matched: np.ndarray,
+    prior: Gaussian,
+    extrinsic: Natural,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+) -> None:
+    """S = (G + diag(1 / v))^-1 and mu = S (z + x / v), then each user's prior divided out."""
+    lower = gram.transpose(2, 0, 1).astype(complex)
+    full = np.tril(lower) + np.tril(lower, -1).conj().swapaxes(1, 2)
+    inverse_prior = 1 / prior.variance.astype(float)
+    joint = np.linalg.inv(full + np.einsum("ntk,nj->tknj", inverse_prior, np.eye(len(gram))))
+    mu = np.einsum("tknj,jtk->ntk", joint, matched + prior.mean * inverse_prior)
+    marginal = np.einsum("tknn->ntk", joint).real
+    extrinsic.precision[:] = 1 / marginal - inverse_prior
+    extrinsic.weighted[:] = mu / marginal - prior.mean * inverse_prior
+    mean[:] = mu
+    covariance[:] = np.einsum("tknj->njk", joint)
+
+
+def channel_messages(
+    cleaned: np.ndarray,
+    weight: np.ndarray,
+    channel: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    evidence: Natural,
+    residual: np.ndarray,
+    misfit: np.ndarray,
+) -> None:
+    """The messages f -> w, summed over symbols, with s = (y - W mu) / tau:
+
+    p = |mu|^2 (1 - (W S W^H)_mm / tau) / tau, and r = s conj(mu) - (W S) / tau + p W.
+    """
+    symbols = len(cleaned)
+    doubt = np.einsum("kjm,jnk,km->knm", channel, covariance, weight)
+    leverage = np.einsum("knm,knm->km", doubt, channel.conj()).real / symbols
+    trust = weight * (1 - leverage).clip(0)
+    residual[:] = (cleaned - np.einsum("knm,ntk->tkm", channel, mean)) * weight
+    evidence.precision[:] = np.einsum("ntk,km->knm", power(mean), trust)
+    gradient = np.einsum("tkm,ntk->knm", residual, mean.conj()) - doubt
+    evidence.weighted[:] = gradient + evidence.precision * channel
+    misfit[:] = power(residual).sum(axis=(0, 1)), symbols * trust.sum(axis=0)

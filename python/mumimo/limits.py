@@ -1,0 +1,19 @@
+"""Every size limit, in one place. docs/limits.md explains them."""
+
+ANTENNAS = 1024
+USERS = 64
+SUBCARRIERS = 8192
+SYMBOLS = 256
+TAPS = 512
+CODE_MEMORY = 8
+ITERATIONS = 100
+THREADS = 64
+GAP = 100_000
+EBN0_DB = (-100.0, 200.0)
+
+#: antennas x users x used subcarriers x symbols. The paper's receivers keep 24 bytes for each.
+EDGES = 1 << 27
+#: antennas x samples in a frame. A flowgraph buffers several frames at 8 bytes for each.
+FRAME_VALUES = 1 << 24
+#: users x samples in a frame, which bounds the interleavers and the decoder.
+USER_VALUES = 1 << 21

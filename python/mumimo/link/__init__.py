@@ -1,0 +1,1 @@
+"""The air interface: what a transmitter and a receiver must agree on."""

@@ -1,0 +1,63 @@
+"""The rate-1/2 recursive systematic convolutional code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import kernels, limits
+from ..errors import InputError, check_choice, check_count
+
+
+@dataclass(frozen=True)
+class Code:
+    """Polynomials are written in octal digits, with D^0 as the most significant bit."""
+
+    kind: str = "rsc"
+    feedback: int = 117
+    forward: int = 155
+
+    def __post_init__(self) -> None:
+        check_choice("code.kind", self.kind, ("rsc", "none"))
+        for name, digits in (("feedback", self.feedback), ("forward", self.forward)):
+            if digits < 1 or set(str(digits)) & set("89"):
+                raise InputError(f"code.{name} takes octal digits such as 117, not {digits}")
+        check_count("the memory of code.feedback", self.memory, 1, limits.CODE_MEMORY)
+        if _octal(self.forward).bit_length() > self.memory + 1:
+            raise InputError(
+                f"code.forward ({self.forward}) has more bits than the {self.memory + 1} of "
+                f"code.feedback ({self.feedback})"
+            )
+        if max(self.masks) < 1 << self.memory:
+            raise InputError("code.feedback or code.forward must be odd, to use the last register")
+
+    @property
+    def memory(self) -> int:
+        return _octal(self.feedback).bit_length() - 1
+
+    @property
+    def masks(self) -> tuple[int, int]:
+        """Feedback and forward taps, with bit i as the coefficient of D^i."""
+        feedback, forward = (
+            int(f"{_octal(digits):0{self.memory + 1}b}"[::-1], 2)
+            for digits in (self.feedback, self.forward)
+        )
+        return feedback, forward
+
+    @property
+    def rate(self) -> float:
+        return 0.5 if self.kind == "rsc" else 1.0
+
+    def information_bits(self, coded_bits: int) -> int:
+        return coded_bits // 2 - self.memory if self.kind == "rsc" else coded_bits
+
+    def encode(self, bits: np.ndarray) -> np.ndarray:
+        """[user, bit] to [user, coded bit]: systematic and parity in turn, then the tail."""
+        if self.kind == "none":
+            return bits
+        coded = np.empty((len(bits), 2 * (bits.shape[1] + self.memory)), np.uint8)
+        kernels.encode(*self.masks, np.ascontiguousarray(bits, np.uint8), coded)
+        return coded
+
+
+def _octal(digits: int) -> int:
+    return int(str(digits), 8)

@@ -1,0 +1,48 @@
+"""OFDM with a unitary DFT. Columns are users or antennas."""
+
+import numpy as np
+
+from .. import kernels
+from .layout import FrameLayout
+
+
+def modulate(layout: FrameLayout, grid: np.ndarray, gain: float = 1.0) -> np.ndarray:
+    """[symbol, subcarrier, column] to [sample, column], prefixes included."""
+    size = layout.size
+    grid = np.ascontiguousarray(grid, np.complex64)
+    samples = np.empty((layout.length, grid.shape[2]), np.complex64)
+    for values, start, prefix in zip(grid, layout.starts, layout.prefixes, strict=True):
+        # The inverse DFT at time n is the forward one at -n, and the prefix is negative time.
+        times = np.arange(prefix, -size, -1, dtype=np.int32) % np.int32(size)
+        out = samples[start - prefix : start + size]
+        kernels.partial_dft(size, gain * size**-0.5, layout.bins, times, values, out)
+    return samples
+
+
+def demodulate(
+    layout: FrameLayout, samples: np.ndarray, early: int = 0, gain: float = 1.0
+) -> np.ndarray:
+    """[sample, column] to [symbol, subcarrier, column].
+
+    Windows open `early` samples into the prefix, which adds that much to every delay.
+    """
+    size = layout.size
+    samples = np.ascontiguousarray(samples, np.complex64)
+    times = np.arange(size, dtype=np.int32)
+    grid = np.empty((len(layout.starts), len(layout.bins), samples.shape[1]), np.complex64)
+    for start, out in zip(layout.starts - early, grid, strict=True):
+        window = samples[start : start + size]
+        kernels.partial_dft(size, gain * size**-0.5, times, layout.bins, window, out)
+    return grid
+
+
+def frequency_response(
+    layout: FrameLayout, taps: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
+    """w = Phi h: [tap, user, antenna] to [subcarrier, user, antenna]."""
+    if out is None:
+        out = np.empty((len(layout.bins), *taps.shape[1:]), np.complex64)
+    columns = np.ascontiguousarray(taps, np.complex64).reshape(len(taps), -1)
+    delays = np.arange(len(taps), dtype=np.int32)
+    kernels.partial_dft(layout.size, 1.0, delays, layout.bins, columns, out.reshape(len(out), -1))
+    return out

@@ -1,0 +1,233 @@
+"""The profile: one frozen, validated description of a link."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits, settings
+from ..errors import InputError, check_choice, check_count, check_range
+from .code import Code
+from .constellation import MODULATIONS, Constellation
+from .layout import FrameLayout, layout_of
+from .packets import PacketFormat
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Array:
+    """A planar array with antenna = column * rows + row. Spacings are in wavelengths."""
+
+    rows: int = 16
+    columns: int = 4
+    row_spacing: float = 1.0
+    column_spacing: float = 1.0
+    calibrated: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("array.rows", self.rows, 1, limits.ANTENNAS)
+        check_count("array.columns", self.columns, 1, limits.ANTENNAS)
+        check_count("antennas (rows x columns)", self.rows * self.columns, 1, limits.ANTENNAS)
+        check_range("array.row_spacing", self.row_spacing, 0.01, 1000)
+        check_range("array.column_spacing", self.column_spacing, 0.01, 1000)
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    subcarriers: int = 128
+    used: tuple[tuple[int, ...], ...] = ()
+    symbols: int = 8
+    prefix: int = 16
+    first_prefixes: tuple[int, ...] = ()
+    amplitude: float = 1.0
+    clip: bool = False
+
+    def __post_init__(self) -> None:
+        size = self.subcarriers
+        check_count("ofdm.subcarriers", size, 2, limits.SUBCARRIERS)
+        check_count("ofdm.symbols", self.symbols, 2, limits.SYMBOLS)
+        check_count("ofdm.prefix", self.prefix, 1, size)
+        check_count("the length of ofdm.first_prefixes", len(self.first_prefixes), 0, self.symbols)
+        for prefix in self.first_prefixes:
+            check_count("each of ofdm.first_prefixes", prefix, 0, size)
+        check_range("ofdm.amplitude", self.amplitude, 1e-6, 1e6)
+        for span in self.used:
+            if len(span) != 2 or not -size <= span[0] <= span[1] < size:
+                raise InputError(
+                    f"ofdm.used takes ranges [first, last] from {-size} to {size - 1}, "
+                    f"not {list(span)}"
+                )
+
+
+@dataclass(frozen=True)
+class Multipath:
+    """Delays 0 to taps - 1. A receiver also allows for `early` and `late` delays around them."""
+
+    taps: int = 16
+    decay: float = 6.0
+    pdp: tuple[float, ...] = ()
+    early: int = 0
+    late: int = 0
+
+    def __post_init__(self) -> None:
+        check_count("channel.taps", self.taps, 1, limits.TAPS)
+        check_count("channel.early", self.early, 0, limits.TAPS)
+        check_count("channel.late", self.late, 0, limits.TAPS)
+        check_count("channel.early + taps + late", self.window, 1, limits.TAPS)
+        check_range("channel.decay", self.decay, 1e-3, 1e12)
+        if self.pdp and (len(self.pdp) != self.taps or min(self.pdp) < 0 or not any(self.pdp)):
+            raise InputError(
+                f"channel.pdp needs {self.taps} powers (channel.taps), none negative and not all 0"
+            )
+
+    @property
+    def window(self) -> int:
+        """How many taps a receiver estimates."""
+        return self.early + self.taps + self.late
+
+    @property
+    def powers(self) -> list[float]:
+        """The power-delay profile (alpha), summing to 1."""
+        powers = self.pdp or [math.exp(-delay / self.decay) for delay in range(self.taps)]
+        total = sum(powers)
+        return [power / total for power in powers]
+
+
+@dataclass(frozen=True)
+class PilotBlock:
+    """Known values. Left empty, the lists mean all users, all data symbols and all used bins."""
+
+    users: tuple[int, ...] = ()
+    symbols: tuple[int, ...] = ()
+    bins: tuple[int, ...] = ()
+    real: tuple[float, ...] = ()
+    imag: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Pilots:
+    symbols: int = 1
+    per_user: int = 0
+    boost: float = 1.0
+    closing: bool = False
+    grid: tuple[PilotBlock, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_count("pilots.symbols", self.symbols, 0 if self.grid else 1, limits.SYMBOLS)
+        check_count("pilots.per_user", self.per_user, 0, limits.SUBCARRIERS)
+        check_range("pilots.boost", self.boost, 1e-3, 1e4)
+
+
+@dataclass(frozen=True)
+class Framing:
+    preamble: bool = False
+    packets: bool = False
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A link. The defaults are the paper's 64 x 8 system; docs/profiles.md lists every setting."""
+
+    name: str = "custom"
+    users: int = 8
+    modulation: str = "16qam"
+    sample_rate: float = 1.92e6
+    array: Array = field(default_factory=Array)
+    ofdm: Ofdm = field(default_factory=Ofdm)
+    channel: Multipath = field(default_factory=Multipath)
+    pilots: Pilots = field(default_factory=Pilots)
+    code: Code = field(default_factory=Code)
+    frame: Framing = field(default_factory=Framing)
+
+    def __post_init__(self) -> None:
+        check_count("users", self.users, 1, limits.USERS)
+        object.__setattr__(self, "modulation", self.modulation.lower().replace("-", ""))
+        check_choice("modulation", self.modulation, MODULATIONS)
+        check_range("sample_rate", self.sample_rate, 1, 1e12)
+        if self.channel.window > self.ofdm.prefix:
+            margins = " with early and late" if self.channel.window > self.channel.taps else ""
+            raise InputError(
+                f"channel.taps{margins} is {self.channel.window}, longer than the "
+                f"{self.ofdm.prefix}-sample prefix (ofdm.prefix)"
+            )
+        self._check_memory()
+        if self.payload_bits < 1:
+            raise InputError(
+                f"a frame's {self.coded_bits} coded bits leave no room for a payload; "
+                "raise ofdm.symbols or ofdm.subcarriers"
+            )
+
+    def _check_memory(self) -> None:
+        ofdm = self.ofdm
+        samples = ofdm.symbols * (ofdm.subcarriers + ofdm.prefix)
+        check_count("users x samples in a frame", self.users * samples, 1, limits.USER_VALUES)
+        values = self.antennas * self.frame_length
+        check_count("antennas x samples in a frame", values, 1, limits.FRAME_VALUES)
+        edges = self.antennas * self.layout.pilots.size
+        check_count("antennas x users x used subcarriers x symbols", edges, 1, limits.EDGES)
+
+    @property
+    def antennas(self) -> int:
+        return self.array.rows * self.array.columns
+
+    @property
+    def constellation(self) -> Constellation:
+        return MODULATIONS[self.modulation]
+
+    @property
+    def layout(self) -> FrameLayout:
+        return layout_of(self.users, self.ofdm, self.channel, self.pilots, self.frame)
+
+    @property
+    def frame_length(self) -> int:
+        """Samples in a frame."""
+        return self.layout.length
+
+    @property
+    def data_symbols(self) -> int:
+        """QAM symbols that each user sends in a frame."""
+        return self.layout.data_count
+
+    @property
+    def coded_bits(self) -> int:
+        return self.data_symbols * self.constellation.bits
+
+    @property
+    def information_bits(self) -> int:
+        return self.code.information_bits(self.coded_bits)
+
+    @property
+    def packet_format(self) -> PacketFormat:
+        return PacketFormat(self.information_bits)
+
+    @property
+    def payload_bits(self) -> int:
+        """Bits that each user delivers in a frame."""
+        return 8 * self.packet_format.capacity if self.frame.packets else self.information_bits
+
+    def snr_db(self, ebn0_db: float) -> float:
+        """SNR of one user at one antenna on a used subcarrier: eta R Q (Eb/N0) / M."""
+        efficiency = self.data_symbols / self.frame_length
+        bits = efficiency * self.code.rate * self.constellation.bits
+        return ebn0_db + 10 * math.log10(bits / self.antennas)
+
+    def noise_variance(self, ebn0_db: float) -> float:
+        """Variance of a complex noise sample at each antenna. The pilot boost plays no part."""
+        check_range("Eb/N0 in dB", ebn0_db, *limits.EBN0_DB)
+        return self.ofdm.amplitude**2 * 10 ** (-self.snr_db(ebn0_db) / 10)
+
+    def to_table(self) -> dict[str, Any]:
+        """Plain values for TOML or JSON, which `load_profile` reads back."""
+        return {"format": FORMAT, **settings.to_table(self)}
+
+    def changed(self, changes: Mapping[str, Any]) -> "Profile":
+        """A copy with other settings, named as in `{"array.rows": 8}`."""
+        table = settings.to_table(self)
+        names = [*settings.flatten(table), "array.spacing"]
+        for key, value in settings.flatten(changes).items():
+            check_choice("setting", key, names)
+            section, _, name = key.rpartition(".")
+            for target in ("row_spacing", "column_spacing") if name == "spacing" else (name,):
+                (table[section] if section else table)[target] = value
+        return settings.build(Profile, table)

@@ -1,0 +1,1 @@
+"""From the samples of a frame to the bits of its users."""

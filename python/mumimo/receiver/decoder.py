@@ -1,0 +1,87 @@
+"""The mapper and code nodes of every user: symbol evidence in, bits and symbol beliefs out."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .. import kernels
+from ..kernels.messages import Gaussian, Natural
+from ..link.keys import interleaver
+from ..link.profile import Profile
+
+_CERTAIN = 1e-8  # the variance of a pilot
+
+
+@dataclass
+class Symbols:
+    """What the decoders make of the symbols, each [user, symbol, subcarrier]."""
+
+    evidence: Natural  # the detector's own, extrinsic
+    from_code: Gaussian  # the code's opinion alone (M -> x)
+    belief: Gaussian  # the two together
+    log_belief: np.ndarray | None = None  # [..., point], for a detector that gave a table
+
+
+@lru_cache(maxsize=8)
+def _slots(profile: Profile) -> np.ndarray:
+    """[coded bit, user]: its place in a flat array of LLRs [bit, user, symbol, subcarrier]."""
+    is_data = profile.layout.is_data[profile.layout.detected]
+    planes = np.arange(profile.constellation.bits) * profile.users * is_data.size
+    in_sending_order = (np.flatnonzero(is_data)[:, None] + planes).ravel()
+    slots = np.empty((profile.coded_bits, profile.users), np.int32)
+    for user in range(profile.users):
+        slots[interleaver(user, len(slots)), user] = in_sending_order + user * is_data.size
+    return slots
+
+
+class Decoder:
+    """Holds the decoders' extrinsic LLRs (lambda_a) from one turbo iteration to the next."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._slots = profile, _slots(profile)
+        layout = profile.layout
+        self._known = np.nonzero(~layout.is_data[layout.detected])
+        self._pilots = layout.pilots[:, layout.detected[self._known[0]], self._known[1]]
+        self._shape = (profile.users, len(layout.detected), len(layout.bins))
+        self._prior = np.zeros((profile.constellation.bits, *self._shape), np.float32)
+        self._from_demapper = np.empty_like(self._prior)
+
+    def decode(self, evidence: Natural | np.ndarray) -> tuple[np.ndarray, Symbols]:
+        """The information bits' LLRs [user, bit], and the symbols.
+
+        `evidence` is Gaussian, or else ln p(y | x) for each point of the constellation.
+        """
+        if isinstance(evidence, np.ndarray):
+            return self._decode_table(evidence)
+        kernels.demap(evidence, self._prior, self._from_demapper)
+        return self._decode_bits(), self.symbols(evidence)
+
+    def symbols(self, evidence: Natural) -> Symbols:
+        """Beliefs under the code's latest opinion, which is none before the first decoding."""
+        from_code, belief = Gaussian.empty(self._shape), Gaussian.empty(self._shape)
+        kernels.symbol_moments(evidence, self._prior, from_code, belief)
+        return Symbols(evidence, self._with_pilots(from_code), self._with_pilots(belief))
+
+    def _with_pilots(self, symbols: Gaussian) -> Gaussian:
+        if self._pilots.size:
+            symbols.mean[:, self._known[0], self._known[1]] = self._pilots
+            symbols.variance[:, self._known[0], self._known[1]] = _CERTAIN
+        return symbols
+
+    def _decode_bits(self) -> np.ndarray:
+        profile, llr = self._profile, self._from_demapper.ravel()
+        if profile.code.kind == "none":
+            return llr[self._slots.T]
+        posterior = np.empty((profile.users, profile.coded_bits // 2), np.float32)
+        kernels.bcjr(*profile.code.masks, self._slots, llr, self._prior.ravel(), posterior)
+        return posterior[:, : profile.information_bits]
+
+    def _decode_table(self, likelihood: np.ndarray) -> tuple[np.ndarray, Symbols]:
+        from .point_tables import demap_table, table_symbols
+
+        constellation = self._profile.constellation
+        self._from_demapper[:] = demap_table(constellation, likelihood, self._prior)
+        llr = self._decode_bits()
+        evidence, from_code, belief, table = table_symbols(constellation, likelihood, self._prior)
+        return llr, Symbols(evidence, from_code, self._with_pilots(belief), table)

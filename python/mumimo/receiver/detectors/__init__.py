@@ -1,0 +1,1 @@
+"""Detectors: each turns a belief on the channel into evidence on the symbols, and back."""

@@ -1,0 +1,1 @@
+"""Estimators: each turns evidence on the subcarriers into a belief on the channel."""

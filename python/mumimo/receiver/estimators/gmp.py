@@ -1,0 +1,56 @@
+"""Gaussian message passing between subcarriers and taps: Table II of the paper."""
+
+import numpy as np
+
+from ... import kernels
+from ...kernels.messages import Gaussian, Natural
+from ..observation import Observation
+from .oracle import true_tap_variance
+
+PILOT_PASSES = 5
+
+
+class GmpEstimator:
+    """Learns each user's PDP as the mean over antennas of |h|^2 + nu_h."""
+
+    def __init__(self, frame: Observation) -> None:
+        self._layout = frame.profile.layout
+        self.taps = Gaussian.centred(frame.tap_shape, 1 / frame.tap_shape[0])
+        self.response = Gaussian.empty(frame.channel_shape)
+        self._prior_variance = self.taps.variance.copy()
+        self._xi = np.zeros_like(self.taps.mean)
+        self._epsilon = np.zeros_like(self.response.mean)
+        self._extrinsic = np.zeros_like(self.response.mean)
+
+    def start(self, pilots: Natural) -> None:
+        for _ in range(PILOT_PASSES):
+            self.update(pilots)
+
+    def update(self, evidence: Natural) -> None:
+        self._learn_pdp()
+        kernels.gmp_pass(
+            self._layout.size,
+            self._layout.bins,
+            evidence,
+            self._prior_variance,
+            self.taps,
+            self._xi,
+            self._epsilon,
+            self._extrinsic,
+            self.response,
+        )
+
+    def _learn_pdp(self) -> None:
+        self._prior_variance[:] = self.taps.energy.mean(axis=2, keepdims=True)
+
+
+class OracleGmpEstimator(GmpEstimator):
+    """Is told the true PDP."""
+
+    def __init__(self, frame: Observation) -> None:
+        super().__init__(frame)
+        self._prior_variance = true_tap_variance(frame)
+        self.taps.variance[:] = self._prior_variance
+
+    def _learn_pdp(self) -> None:
+        pass

@@ -1,0 +1,157 @@
+"""One frame as the turbo loop sees it: on the grid, at unit scale, and perhaps in beam space."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.fft
+
+from ..kernels.messages import power
+from ..link import ofdm
+from ..link.profile import Array, Profile
+from ..link.truth import Truth
+
+#: The least noise assumed, relative to the received power. Single precision resolves no less.
+NOISE_FLOOR = 1e-5
+
+
+@dataclass
+class Observation:
+    """What a detector or an estimator is made from. A link's mean power is about 1 here.
+
+    The last axis of each array counts beams if `in_beams`, and otherwise antennas.
+    """
+
+    profile: Profile
+    grid: np.ndarray  # [symbol, subcarrier, antenna]
+    noise: np.ndarray  # [antenna]: variances; learning changes them in place
+    gain: np.ndarray  # [antenna]: what each antenna's channel was multiplied by
+    learning: str | None = None  # "common" or "each"; None where the noise is known
+    in_beams: bool = False
+    damping: float = 1.0
+    truth: Truth | None = None  # given to bounds and oracles only
+    received: np.ndarray = field(init=False)  # the symbols of `grid` in which users overlap
+
+    def __post_init__(self) -> None:
+        rows = self.profile.layout.detected
+        together = rows[-1] - rows[0] + 1 == len(rows)
+        self.received = self.grid[rows[0] : rows[-1] + 1] if together else self.grid[rows]
+
+    @property
+    def symbol_shape(self) -> tuple[int, int, int]:
+        """[user, symbol, subcarrier]"""
+        return self.profile.users, self.received.shape[0], self.received.shape[1]
+
+    @property
+    def channel_shape(self) -> tuple[int, int, int]:
+        """[subcarrier, user, antenna]"""
+        return self.grid.shape[1], self.profile.users, self.grid.shape[2]
+
+    @property
+    def tap_shape(self) -> tuple[int, int, int]:
+        """[tap, user, antenna]"""
+        return self.profile.channel.window, self.profile.users, self.grid.shape[2]
+
+    @property
+    def noise_floor(self) -> float:
+        return NOISE_FLOOR * self.profile.users
+
+    def learn_noise(self, misfit: np.ndarray) -> None:
+        """Scale the noise by the residual's energy over what the model expected of it.
+
+        `misfit` is [2, antenna]. This fixed-point form takes far fewer steps than EM does.
+        """
+        if self.learning is not None:
+            seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
+            factor = np.clip(seen / np.maximum(expected, 1e-20), 0.1, 4.0)
+            self.noise[:] = (self.noise * factor).clip(self.noise_floor, 1e3 * self.profile.users)
+
+    def to_antennas(self, taps: np.ndarray) -> np.ndarray:
+        """[tap, user, beam] at our scale to [antenna, user, tap] at the recording's."""
+        if self.in_beams:
+            taps = beam_transform(taps, self.profile.array, inverse=True)
+        return (taps * (1 / self.gain).astype(np.float32)).T
+
+    def from_antennas(self, taps: np.ndarray) -> np.ndarray:
+        """The inverse of `to_antennas`, for true taps, which lack the early and late margins."""
+        channel = self.profile.channel
+        taps = np.pad(taps.T * self.gain, ((channel.early, channel.late), (0, 0), (0, 0)))
+        taps = np.ascontiguousarray(taps, np.complex64)
+        return beam_transform(taps, self.profile.array) if self.in_beams else taps
+
+    def noise_variances(self) -> np.ndarray:
+        """[antenna], at the recording's scale."""
+        return self.noise * (self.profile.ofdm.amplitude / self.gain) ** 2
+
+
+def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> np.ndarray:
+    """The unitary 2-D DFT over the array, along the last axis."""
+    panel = values.reshape(*values.shape[:-1], array.columns, array.rows)
+    transform = scipy.fft.ifft2 if inverse else scipy.fft.fft2
+    return np.ascontiguousarray(transform(panel, norm="ortho")).reshape(values.shape)
+
+
+def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
+    """Each antenna's noise variance, from samples that were sent twice and that no echo reaches.
+
+    Anything unforeseen only raises it, and that is the safe side from which to start learning.
+    """
+    channel, size = profile.channel, profile.ofdm.subcarriers
+    clean = np.concatenate(
+        [
+            np.arange(first + channel.taps + channel.late - 1, end - channel.early)
+            for first, end in profile.layout.repeats
+        ]
+    )
+    each = power(samples[clean] - samples[clean + size]).mean(axis=0) / 2
+    borrowed = 8  # samples' worth of the other antennas' level: a frame may have only a handful
+    return (len(clean) * each + borrowed * np.median(each)) / (len(clean) + borrowed)
+
+
+def observe(
+    profile: Profile,
+    samples: np.ndarray,
+    peak: float,
+    noise_variance: np.ndarray | None,
+    per_antenna: bool,
+    beams: bool,
+) -> Observation:
+    """Demodulate samples [sample, antenna], whose largest value is `peak`, and normalise them."""
+    layout, antennas = profile.layout, profile.antennas
+    # A power of two changes no rounding, and keeps squares within single precision.
+    coarse = 2.0 ** -min(max(math.frexp(peak)[1], -120), 120)
+    if not 2.0**-20 < coarse < 2.0**20:
+        samples = samples * np.float32(coarse)
+    else:
+        coarse = 1.0
+    grid = ofdm.demodulate(layout, samples, profile.channel.early)
+    axes = grid.view(np.float32).reshape(-1, 2 * antennas)
+    level = np.einsum("im,im->m", axes, axes).reshape(-1, 2).sum(axis=1, dtype=float) / len(axes)
+    level += max(level.mean() * 1e-12, 1e-30)
+
+    if noise_variance is None:
+        noise = repetition_noise(profile, samples).astype(float)
+        noise = np.minimum(noise, level) if per_antenna else np.full(antennas, noise.mean())
+    else:
+        noise = np.minimum(noise_variance * coarse**2, level * 1e6)
+
+    if beams:  # beams mix antennas, so their noise must be equal first
+        floored = np.maximum(noise, NOISE_FLOOR * level.mean())
+        balance = floored.mean() / floored
+    else:  # the paper's prior expects one power at every antenna
+        balance = level.mean() / level if per_antenna else np.ones(antennas)
+    total, unwanted = (level * balance).mean(), (noise * balance).mean()
+    sent = (power(layout.pilots).sum() + profile.users * layout.data_count) / len(axes)
+    scale = balance * sent / max(total - unwanted, 0.1 * total)
+    axes *= np.sqrt(scale).astype(np.float32).repeat(2)
+
+    noise = np.maximum(noise * scale, NOISE_FLOOR * profile.users).astype(np.float32)
+    learning = "each" if per_antenna and not beams else "common"
+    return Observation(
+        profile,
+        beam_transform(grid, profile.array) if beams else grid,
+        np.full_like(noise, noise.mean()) if beams else noise,
+        np.sqrt(scale) * coarse * profile.ofdm.amplitude,
+        learning if noise_variance is None else None,
+        beams,
+    )

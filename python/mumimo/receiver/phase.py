@@ -1,0 +1,138 @@
+"""Each user's oscillator: a frequency offset, and a phase that wanders from symbol to symbol."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..kernels.messages import Gaussian, Natural
+from .decoder import Decoder, Symbols
+from .observation import Observation
+from .training import pilot_symbols
+
+#: A user's offset from the common one, in subcarriers: its spread, and how far we search.
+OFFSET_DEVIATION, OFFSET_REACH = 0.02, 0.08
+#: The prior on the phase's random walk over K samples, in radians.
+WANDER = 0.02
+
+
+class SteadyPhase:
+    """For a link whose users are locked to the array: everything passes unchanged."""
+
+    turns: np.ndarray | None = None
+
+    def __init__(self, frame: Observation) -> None:
+        self._users = frame.profile.users
+
+    def acquire(self, evidence: Natural, channel: Gaussian, decoder: Decoder) -> None:
+        pass
+
+    def remove(self, evidence: Natural) -> Natural:
+        return evidence
+
+    def follow(self, symbols: Symbols, channel: Gaussian) -> Symbols:
+        return symbols
+
+    def offsets(self) -> np.ndarray:
+        return np.zeros(self._users)
+
+
+class DriftingPhase(SteadyPhase):
+    """Tracks theta[user, symbol] in y = sum_n w_n x_n exp(j theta_n) + noise.
+
+    The detector sees the turned symbols x exp(j theta) and the decoder sees x, so neither needs
+    to know. The prior on theta is a line plus a random walk.
+    """
+
+    turns: np.ndarray
+
+    def __init__(self, frame: Observation) -> None:
+        self._frame, layout = frame, frame.profile.layout
+        self._rows = layout.detected
+        self._times = times = layout.starts / layout.size
+        self._covariance = (
+            1.0  # a constant phase, which the channel estimate shares
+            + (2 * np.pi * OFFSET_DEVIATION) ** 2 * np.outer(times, times)
+            + WANDER**2 * np.minimum.outer(times, times)
+        )
+        step = 0.01 / times[-1]
+        self._slopes = 2 * np.pi * np.arange(-OFFSET_REACH, OFFSET_REACH, step)
+        self._set(np.outer(self._best_slopes(self._match_repeated_pilots()), times))
+
+    def acquire(self, evidence: Natural, channel: Gaussian, decoder: Decoder) -> None:
+        """Before the first decoding: lock on with pilots among the data, then with soft symbols."""
+        known = self._frame.profile.layout.pilots[:, self._rows]
+        if known.any():
+            match = self._match(self.remove(evidence).weighted, known, channel) * self.turns
+            lines = np.exp(-1j * np.outer(self._times, self._slopes))
+            ramps = np.outer(self._best_slopes(2 * np.abs(match @ lines)), self._times)
+            self._set(ramps + np.angle((match * np.exp(-1j * ramps)).sum(axis=1, keepdims=True)))
+            self._smooth(self._match(self.remove(evidence).weighted, known, channel))
+        for _ in range(4):
+            self.follow(decoder.symbols(self.remove(evidence)), channel)
+
+    def remove(self, evidence: Natural) -> Natural:
+        """Evidence on the turned symbols to evidence on the symbols."""
+        return Natural(evidence.precision, evidence.weighted * self._detected_turns().conj())
+
+    def follow(self, symbols: Symbols, channel: Gaussian) -> Symbols:
+        """Refine the phases from the decoded symbols, and give those back turned."""
+        evidence, from_code, belief = symbols.evidence, symbols.from_code, symbols.belief
+        as_detected = Natural(evidence.precision, evidence.weighted * self._detected_turns())
+        self._smooth(self._match(evidence.weighted, belief.mean, channel))
+        turns = self._detected_turns()
+        return Symbols(
+            as_detected,
+            Gaussian(from_code.mean * turns, from_code.variance),
+            Gaussian(belief.mean * turns, belief.variance),
+        )
+
+    def offsets(self) -> np.ndarray:
+        """[user], in subcarriers: the slope of each phase."""
+        centred = self._times - self._times.mean()
+        return self._phases @ centred / (2 * np.pi * centred @ centred)
+
+    def _set(self, phases: np.ndarray) -> None:
+        self._phases = phases
+        self.turns = np.exp(1j * phases).astype(np.complex64)
+
+    def _detected_turns(self) -> np.ndarray:
+        return np.ascontiguousarray(self.turns[:, self._rows, None])
+
+    def _best_slopes(self, log_likelihood: np.ndarray) -> np.ndarray:
+        log_prior = -0.5 * (self._slopes / (2 * np.pi * OFFSET_DEVIATION)) ** 2
+        return self._slopes[np.argmax(log_likelihood + log_prior, axis=1)]
+
+    def _match_repeated_pilots(self) -> np.ndarray:
+        """[user, slope]: ln likelihood from pilots sent more than once, the channel unknown."""
+        frame, layout = self._frame, self._frame.profile.layout
+        total = np.zeros((frame.profile.users, len(self._slopes)))
+        own = layout.pilots * layout.own_pilots
+        rows = [pilots.symbol for pilots in pilot_symbols(layout) if not pilots.detected]
+        for first, second in combinations(rows[:4] + rows[4:][-2:], 2):
+            products = (frame.grid[second] * frame.grid[first].conj() / frame.noise).sum(axis=1)
+            expected = own[:, second] * own[:, first].conj()
+            match = (expected.conj() / np.abs(expected).clip(1e-12) * products).sum(axis=1)
+            elapsed = self._times[second] - self._times[first]
+            total += 0.5 * np.outer(match, np.exp(-1j * elapsed * self._slopes)).real
+        return total
+
+    def _match(self, weighted: np.ndarray, sent: np.ndarray, channel: Gaussian) -> np.ndarray:
+        """c[user, symbol], where a further turn by d has ln likelihood 2 Re(c exp(-j d))."""
+        frame = self._frame
+        match = np.zeros(self._phases.shape, complex)
+        match[:, self._rows] = (weighted * sent.conj()).sum(axis=2)
+        for symbol, users, subcarriers, values, detected in pilot_symbols(frame.profile.layout):
+            if not detected:
+                heard = frame.grid[symbol, subcarriers] / frame.noise
+                filtered = (channel.mean[subcarriers, users].conj() * heard).sum(axis=1)
+                expected = values * self.turns[users, symbol]
+                np.add.at(match[:, symbol], users, filtered * expected.conj())
+        return match
+
+    def _smooth(self, match: np.ndarray) -> None:
+        """Gaussian-process regression on the measured phases, whose precisions are 2 |c|."""
+        match = np.nan_to_num(match, posinf=0, neginf=0)
+        variance = 1 / (2 * np.abs(match)).clip(1e-6, 1e8)
+        system = self._covariance + variance[:, :, None] * np.eye(len(self._times))
+        weights = np.linalg.solve(system, (self._phases + np.angle(match))[:, :, None])
+        self._set((self._covariance @ weights)[:, :, 0])

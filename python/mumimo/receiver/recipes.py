@@ -1,0 +1,112 @@
+"""The named receivers: each a detector, an estimator and a schedule for the one turbo loop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
+
+from ..errors import InputError, check_choice
+from .detectors.ep_qa import EpQaDetector
+from .detectors.genie import GenieDetector
+from .detectors.joint import JointDetector, LinearDetector
+from .estimators.gmp import GmpEstimator, OracleGmpEstimator
+from .estimators.learned import LearnedEstimator, PilotEstimator
+from .estimators.oracle import KnownChannel
+from .observation import Observation
+from .turbo import Detector, Estimator
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    summary: str
+    detector: Callable[[Observation], Detector]
+    estimator: Callable[[Observation], Estimator]
+    iterations: int = 15  # at most; a recipe with 1 does not iterate
+    damping: float = 1.0  # the weight of a new message
+    beams: bool = False  # work in beam space if the array is calibrated
+    oracle: str = ""  # the ground truth that it is given
+    gaussian: bool = True  # its evidence is Gaussian, as phase tracking needs
+
+
+def _baseline(module: str, name: str) -> Callable[[Observation], Any]:
+    """Importing numba takes half a second, so only those who use a baseline wait for it."""
+
+    def make(frame: Observation) -> Any:
+        return getattr(import_module(f".{module}", __package__), name)(frame)
+
+    return make
+
+
+_PDP = "the true PDP"
+_BUILT_IN = (
+    Recipe(
+        "ep-joint",
+        "joint detection, learned beam-space prior",
+        JointDetector,
+        LearnedEstimator,
+        damping=0.8,
+        beams=True,
+    ),
+    Recipe("ep-qa-l", "the paper's, learning the PDP", EpQaDetector, GmpEstimator, damping=0.7),
+    Recipe("ep-qa", "the paper's", EpQaDetector, OracleGmpEstimator, damping=0.7, oracle=_PDP),
+    Recipe(
+        "bp-ga",
+        "belief propagation with Gaussian approximation",
+        _baseline("detectors.bp_ga", "BpGaDetector"),
+        OracleGmpEstimator,
+        damping=0.7,
+        oracle=_PDP,
+        gaussian=False,
+    ),
+    Recipe(
+        "bp-mf",
+        "belief propagation and mean field",
+        _baseline("detectors.mean_field", "MeanFieldDetector"),
+        _baseline("estimators.mean_field", "ExactEstimator"),
+        oracle=_PDP,
+    ),
+    Recipe(
+        "bp-mf-m",
+        "bp-mf with a Markov channel model",
+        _baseline("detectors.mean_field", "MeanFieldDetector"),
+        _baseline("estimators.mean_field", "MarkovEstimator"),
+        oracle=_PDP,
+    ),
+    Recipe("lmmse", "pilots only, linear detection", LinearDetector, PilotEstimator, iterations=1),
+    Recipe(
+        "mfb",
+        "the matched-filter bound",
+        GenieDetector,
+        KnownChannel,
+        oracle="the true channel and the other users' symbols",
+    ),
+    Recipe(
+        "known-channel",
+        "ep-joint without estimation, a bound",
+        JointDetector,
+        KnownChannel,
+        damping=0.8,
+        oracle="the true channel",
+    ),
+)
+RECIPES = {recipe.name: recipe for recipe in _BUILT_IN}
+
+
+def find_recipe(receiver: str | Recipe) -> Recipe:
+    if isinstance(receiver, Recipe):
+        return receiver
+    check_choice("receiver", receiver, RECIPES)
+    return RECIPES[receiver]
+
+
+def register_receiver(name: str, like: str = "ep-joint", **changes: Any) -> None:
+    """Add a receiver that is `like` another but for its `detector`, `estimator`, `iterations`...
+
+    The name then works wherever a built-in one does. docs/python.md has an example.
+    """
+    if name in (recipe.name for recipe in _BUILT_IN):
+        raise InputError(f"{name} is a built-in receiver; choose another name")
+    for key in changes:
+        check_choice("part of a receiver", key, Recipe.__annotations__)
+    RECIPES[name] = replace(find_recipe(like), **{"name": name, "summary": "registered", **changes})
