@@ -1,6 +1,6 @@
 set(kernel_sources
-    channel_prior.cc demapper.cc joint_detector.cc observation_nodes.cc tap_estimators.cc
-    trellis.cc waveform.cc)
+    assess.cc channel_prior.cc demapper.cc joint_detector.cc observation_nodes.cc
+    tap_estimators.cc trellis.cc waveform.cc)
 
 function(add_simd_path name tag lanes)
   add_library(${name} OBJECT ${kernel_sources})

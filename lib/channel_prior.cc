@@ -37,7 +37,7 @@ void smooth(float* power, Index beams, Index length, Index stride)
 
 } // namespace
 
-void run(Path, const LearnPrior& job)
+void run(Path, const LearnPrior job)
 {
     static thread_local Scratch<Natural> evidence_store;
     static thread_local Scratch<Real> energy_store;
@@ -80,8 +80,8 @@ void run(Path, const LearnPrior& job)
             for (Index l = 0; l < taps; ++l) {
                 Real total{};
                 for (Index m = 0; m < beams; m += lanes)
-                    total += energy[m / lanes * taps + l] /
-                             max(load(power + m, beams - m), least_power);
+                    total +=
+                        energy[m / lanes * taps + l] / max(load(power + m, beams - m), least_power);
                 area += pdp[l * users] = std::max(least_power, sum(total) / beams);
             }
             for (Index l = 0; l < taps; ++l)

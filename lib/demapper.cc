@@ -113,7 +113,7 @@ void each_symbol(const Job& job)
 
 } // namespace
 
-void run(Path, const Demap& job) { each_symbol(job); }
-void run(Path, const SymbolMoments& job) { each_symbol(job); }
+void run(Path, const Demap job) { each_symbol(job); }
+void run(Path, const SymbolMoments job) { each_symbol(job); }
 
 } // namespace gr::mumimo

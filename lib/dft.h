@@ -16,10 +16,11 @@ inline namespace MUMIMO_NAMESPACE
 class Dft
 {
 public:
-    /// This thread's transform, planned for `size`.
-    static Dft& of_size(Index size)
+    /// One of this thread's two transforms, planned for `size`.
+    static Dft& of_size(Index size, int which = 0)
     {
-        static thread_local Dft dft;
+        static thread_local Dft transforms[2];
+        Dft& dft = transforms[which];
         if (dft.size_ != size)
             dft.plan(size);
         return dft;

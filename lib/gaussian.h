@@ -24,6 +24,18 @@ MUMIMO_INLINE void operator+=(Natural& a, const Natural& b)
     a.weighted += b.weighted;
 }
 
+/// Divides one message out of a belief, unless less than the share `least` of its precision is
+/// left.
+MUMIMO_INLINE Gaussian cavity(const Gaussian& belief, const Natural& message,
+                              const Gaussian& fallback, float least)
+{
+    const Real left = 1 - belief.variance * message.precision, gain = reciprocal(left);
+    const Complex mean = (belief.mean - message.weighted * belief.variance) * gain;
+    const auto usable = left >= least;
+    return {{usable ? mean.re : fallback.mean.re, usable ? mean.im : fallback.mean.im},
+            usable ? belief.variance * gain : fallback.variance};
+}
+
 template <class M, class V>
 MUMIMO_INLINE Gaussian load(const Gaussians<M, V>& from, Index at, Index count)
 {
@@ -46,6 +58,20 @@ MUMIMO_INLINE void store(const NaturalsOut& to, Index at, const Natural& x, Inde
 {
     store(to.precision + at, x.precision, count);
     store(to.weighted + at, x.weighted, count);
+}
+
+template <class M, class V>
+MUMIMO_INLINE void prefetch(const Gaussians<M, V>& from, Index at)
+{
+    prefetch(from.mean, at);
+    prefetch(from.variance, at);
+}
+
+template <class P, class W>
+MUMIMO_INLINE void prefetch(const Naturals<P, W>& from, Index at)
+{
+    prefetch(from.precision, at);
+    prefetch(from.weighted, at);
 }
 
 /// Adds to the two rows of a [2, antenna] misfit array.

@@ -7,74 +7,95 @@
 namespace gr::mumimo
 {
 
-void run(Path, const MatchUsers& job)
+namespace
+{
+
+/// Copies column k of a [row, subcarrier] array. At their stride, its entries would all fall in
+/// the same few cache sets.
+void gather(const Sample* from, Index rows, Index subcarriers, Index k, Sample* to)
+{
+    for (Index row = 0; row < rows; ++row)
+        to[row] = from[row * subcarriers + k];
+}
+
+float energy_of(Sample x) { return x.real() * x.real() + x.imag() * x.imag(); }
+
+} // namespace
+
+MUMIMO_FLATTEN void run(Path, const MatchUsers job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
-    const auto [symbols, subcarriers, users, antennas] = job.grid;
-    const Index blocks = vectors_for(antennas), plane = symbols * subcarriers;
-    Complex* channel = complex_store.get((2 * users + 1) * blocks); // [user, block]
-    Complex* whitened = channel + users * blocks;                   // conj(W) / tau
-    Complex* cleaned = whitened + users * blocks;
-    Real* variance = real_store.get((users + 2) * blocks);
-    Real *weight = variance + users * blocks, *echo = weight + blocks;
+    static thread_local Scratch<Sample> sample_store;
+    static thread_local Scratch<float> energy_store;
+    const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
+    const Index users = job.grid.users, antennas = job.grid.antennas,
+                blocks = vectors_for(antennas);
+    Complex* channel = complex_store.get((2 * users + symbols) * blocks); // [block, user]
+    Complex* whitened = channel + users * blocks;                         // conj(W) / tau
+    Complex* cleaned = whitened + users * blocks;                         // [block, symbol]
+    Real* variance = real_store.get((users + symbols) * blocks);
+    Real* echo = variance + users * blocks;
+    Sample* fed_back = sample_store.get(users * symbols);
+    float* energies = energy_store.get(users * symbols);
 
     for (Index k = 0; k < subcarriers; ++k) {
         const float* variances = job.channel.variance + k % job.variance_rows * users * antennas;
+        gather(job.fed_back, users * symbols, subcarriers, k, fed_back);
+        std::transform(fed_back, fed_back + users * symbols, energies, energy_of);
         for (Index b = 0; b < blocks; ++b) {
             const Index m = b * lanes, count = antennas - m;
-            Real tau = load_noise(job.noise + m, count);
+            Complex* w = channel + b * users;
+            Real *nu = variance + b * users, tau = load_noise(job.noise + m, count);
             for (Index n = 0; n < users; ++n) {
-                variance[n * blocks + b] = load(variances + n * antennas + m, count);
-                tau += variance[n * blocks + b] * job.energy[n * subcarriers + k];
+                nu[n] = load(variances + n * antennas + m, count);
+                tau += nu[n] * job.energy[n * subcarriers + k];
             }
-            weight[b] = 1 / tau;
-            store(job.weight + k * antennas + m, weight[b], count);
+            const Real weight = 1 / tau;
+            store(job.weight + k * antennas + m, weight, count);
             for (Index n = 0; n < users; ++n) {
-                const Complex w = load(job.channel.mean + (k * users + n) * antennas + m, count);
-                channel[n * blocks + b] = w;
-                whitened[n * blocks + b] = conj(w) * weight[b];
+                prefetch(job.channel.mean, ((k + 1) * users + n) * antennas + m);
+                w[n] = load(job.channel.mean + (k * users + n) * antennas + m, count);
+                whitened[b * users + n] = conj(w[n]) * weight;
             }
+            dot_products(
+                symbols, users, [&](Index n) { return w[n]; },
+                [&](Index t, Index n) { return splat(fed_back[n * symbols + t]); },
+                [&](Index t, Complex predicted) {
+                    const Index at = (t * subcarriers + k) * antennas + m;
+                    prefetch(job.received, at + antennas);
+                    prefetch(job.residual, at + antennas);
+                    prefetch(job.cleaned, at + antennas);
+                    Real pull{};
+                    for (Index n = 0; n < users; ++n)
+                        pull += nu[n] * energies[n * symbols + t];
+                    const Complex residual = load(job.residual + at, count);
+                    const Complex y = load(job.received + at, count) + residual * pull;
+                    store(job.cleaned + at, cleaned[b * symbols + t] = y, count);
+                    echo[b * symbols + t] = (conj(residual) * (y - predicted)).re * weight;
+                });
         }
-        for (Index i = 0; i < users; ++i)
-            for (Index j = 0; j <= i; ++j) {
-                Complex total{};
-                for (Index b = 0; b < blocks; ++b)
-                    total = add_product(total, whitened[i * blocks + b], channel[j * blocks + b]);
-                job.gram[(i * users + j) * subcarriers + k] = sum(total);
-            }
-
-        for (Index t = 0; t < symbols; ++t) {
-            const Index element = t * subcarriers + k;
-            for (Index b = 0; b < blocks; ++b) {
-                const Index at = element * antennas + b * lanes, count = antennas - b * lanes;
-                const Complex residual = load(job.residual + at, count);
-                Complex predicted{};
-                Real pull{};
-                for (Index n = 0; n < users; ++n) {
-                    const Complex x = splat(job.fed_back[n * plane + element]);
-                    predicted = add_product(predicted, channel[n * blocks + b], x);
-                    pull += variance[n * blocks + b] * norm(x);
-                }
-                cleaned[b] = load(job.received + at, count) + residual * pull;
-                store(job.cleaned + at, cleaned[b], count);
-                echo[b] = (conj(residual) * (cleaned[b] - predicted)).re * weight[b];
-            }
-            for (Index n = 0; n < users; ++n) {
-                Complex total{};
-                Real bias{};
-                for (Index b = 0; b < blocks; ++b) {
-                    total = add_product(total, whitened[n * blocks + b], cleaned[b]);
-                    bias += variance[n * blocks + b] * echo[b];
-                }
-                job.matched[n * plane + element] =
-                    sum(total - splat(job.fed_back[n * plane + element]) * bias);
-            }
+        for (Index n = 0; n < users; ++n) {
+            const auto filter = [&](Index b) { return whitened[b * users + n]; };
+            dot_products(
+                n + 1, blocks, filter, [&](Index j, Index b) { return channel[b * users + j]; },
+                [&](Index j, Complex total) {
+                    job.gram[(n * users + j) * subcarriers + k] = sum(total);
+                });
+            dot_products(
+                symbols, blocks, filter, [&](Index t, Index b) { return cleaned[b * symbols + t]; },
+                [&](Index t, Complex total) {
+                    Real bias{};
+                    for (Index b = 0; b < blocks; ++b)
+                        bias += variance[b * users + n] * echo[b * symbols + t];
+                    job.matched[(n * symbols + t) * subcarriers + k] =
+                        sum(total - splat(fed_back[n * symbols + t]) * bias);
+                });
         }
     }
 }
 
-void run(Path, const SeparateUsers& job)
+void run(Path, const SeparateUsers job)
 {
     static thread_local HermitianSystem system;
     static thread_local Scratch<Complex> complex_store, covariance_store;
@@ -137,28 +158,50 @@ void run(Path, const SeparateUsers& job)
     }
 }
 
-void run(Path, const ChannelMessages& job)
+void run(Path, const RenewPriors job)
+{
+    const Real fresh = splat(job.damping), stale = 1 - fresh;
+    for (Index n = 0; n < job.users; ++n)
+        for (Index k = 0; k < job.subcarriers; k += lanes) {
+            const Index count = job.subcarriers - k;
+            Real energy{};
+            for (Index t = 0; t < job.symbols; ++t) {
+                const Index at = (n * job.symbols + t) * job.subcarriers + k;
+                const Gaussian belief = load(job.belief, at, count),
+                               old = load(job.prior, at, count);
+                const Gaussian site = cavity(belief, load(job.evidence, at, count),
+                                             load(job.from_code, at, count), 0.1f);
+                store(job.prior, at,
+                      {site.mean * fresh + old.mean * stale,
+                       site.variance * fresh + old.variance * stale},
+                      count);
+                energy += norm(belief.mean) + belief.variance;
+            }
+            store(job.energy + n * job.subcarriers + k, energy / float(job.symbols), count);
+        }
+}
+
+MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Sample> sample_store;
     static thread_local Scratch<float> energy_store;
-    const auto [symbols, subcarriers, users, antennas] = job.grid;
+    const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
+    const Index users = job.grid.users, antennas = job.grid.antennas;
     Complex* channel = complex_store.get(2 * users + symbols);
-    Complex *doubt = channel + users, *residual = doubt + users;
+    Complex *doubt = channel + users, *conj_residual = doubt + users;
     Sample* mean = sample_store.get(users * (symbols + users)); // [user, symbol]
     Sample* covariance = mean + users * symbols;
+    const auto channel_of = [&](Index n) { return channel[n]; };
     std::fill_n(job.misfit, 2 * antennas, 0.0f);
 
     for (Index k = 0; k < subcarriers; ++k) {
-        // Gathered once, because at their stride they would all fall in the same few cache sets.
+        gather(job.mean, users * symbols, subcarriers, k, mean);
+        gather(job.covariance, users * users, subcarriers, k, covariance);
         float* energy = energy_store.zeros(users);
         for (Index n = 0; n < users; ++n)
-            for (Index i = n * symbols; i < (n + 1) * symbols; ++i) {
-                mean[i] = job.mean[i * subcarriers + k];
-                energy[n] += mean[i].real() * mean[i].real() + mean[i].imag() * mean[i].imag();
-            }
-        for (Index i = 0; i < users * users; ++i)
-            covariance[i] = job.covariance[i * subcarriers + k];
+            for (Index t = 0; t < symbols; ++t)
+                energy[n] += energy_of(mean[n * symbols + t]);
 
         for (Index m = 0; m < antennas; m += lanes) {
             const Index count = antennas - m, first = k * users * antennas + m;
@@ -167,33 +210,38 @@ void run(Path, const ChannelMessages& job)
                 channel[n] = load(job.channel + first + n * antennas, count);
 
             Real leverage{}, seen{};
-            for (Index n = 0; n < users; ++n) {
-                Complex total{};
-                for (Index j = 0; j < users; ++j)
-                    total = add_product(total, channel[j], splat(covariance[j * users + n]));
-                doubt[n] = total * weight;
-                leverage += (doubt[n] * conj(channel[n])).re;
-            }
-            const Real trust = weight * max(1 - leverage / float(symbols), 0.0f);
-
-            for (Index t = 0; t < symbols; ++t) {
-                const Index at = (t * subcarriers + k) * antennas + m;
-                Complex error = load(job.cleaned + at, count);
-                for (Index n = 0; n < users; ++n)
-                    error = subtract_product(error, channel[n], splat(mean[n * symbols + t]));
-                residual[t] = error * weight;
-                store(job.residual + at, residual[t], count);
-                seen += norm(residual[t]);
-            }
+            dot_products(
+                users, users, channel_of,
+                [&](Index n, Index j) { return splat(covariance[j * users + n]); },
+                [&](Index n, Complex total) {
+                    doubt[n] = total * weight;
+                    leverage += (doubt[n] * conj(channel[n])).re;
+                });
+            dot_products(
+                symbols, users, channel_of,
+                [&](Index t, Index n) { return splat(mean[n * symbols + t]); },
+                [&](Index t, Complex predicted) {
+                    const Index at = (t * subcarriers + k) * antennas + m;
+                    prefetch(job.cleaned, at + antennas);
+                    prefetch(job.residual, at + antennas);
+                    const Complex residual = (load(job.cleaned + at, count) - predicted) * weight;
+                    store(job.residual + at, residual, count);
+                    conj_residual[t] = conj(residual);
+                    seen += norm(residual);
+                });
+            const Real trust = weight * max(1 - leverage * (1.0f / float(symbols)), 0.0f);
             add_misfit(job.misfit, antennas, m, seen, trust * float(symbols));
 
-            for (Index n = 0; n < users; ++n) {
-                const Real precision = trust * energy[n];
-                Complex weighted = channel[n] * precision - doubt[n];
-                for (Index t = 0; t < symbols; ++t)
-                    weighted = add_product(weighted, residual[t], conj(splat(mean[n * symbols + t])));
-                store(job.evidence, first + n * antennas, {precision, weighted}, count);
-            }
+            dot_products(
+                users, symbols, [&](Index t) { return conj_residual[t]; },
+                [&](Index n, Index t) { return splat(mean[n * symbols + t]); },
+                [&](Index n, Complex total) {
+                    const Real precision = trust * energy[n];
+                    const Complex weighted = channel[n] * precision + conj(total) - doubt[n];
+                    prefetch(job.channel, first + (users + n) * antennas);
+                    prefetch(job.evidence, first + (users + n) * antennas);
+                    store(job.evidence, first + n * antennas, {precision, weighted}, count);
+                });
         }
     }
 }

@@ -7,20 +7,13 @@ namespace gr::mumimo
 namespace
 {
 
-/// Divides one message out of a belief, unless that leaves next to no precision.
-MUMIMO_INLINE Gaussian cavity(const Gaussian& belief, const Natural& message)
-{
-    const Real left = 1 - belief.variance * message.precision;
-    const auto usable = left >= 0.05f;
-    const Real gain = usable ? 1 / left : splat(1.0f);
-    const Real step = usable ? belief.variance : Real{};
-    return {(belief.mean - message.weighted * step) * gain, belief.variance * gain};
-}
+/// The least share of a belief's precision that a cavity may keep.
+constexpr float least_left = 0.05f;
 
 /// The quadratic approximation of z = own * other + noise of variance tau, about own = `point`.
 MUMIMO_INLINE Natural message(Complex z, Real tau, const Gaussian& other, Complex point)
 {
-    const Real weight = 1 / (tau + other.variance * norm(point));
+    const Real weight = reciprocal(tau + other.variance * norm(point));
     const Real surprise = norm(subtract_product(z, other.mean, point)) * weight;
     return {(norm(other.mean) + other.variance * (1 - surprise)) * weight,
             conj(other.mean) * z * weight};
@@ -29,14 +22,13 @@ MUMIMO_INLINE Natural message(Complex z, Real tau, const Gaussian& other, Comple
 /// What one user brings to an observation node.
 struct Edge {
     Gaussian symbol, channel;
-    Natural old_to_channel;
     Complex product;
     Real spread;
 };
 
 } // namespace
 
-void run(Path, const ObservationNodes& job)
+void run(Path, const ObservationNodes job)
 {
     static thread_local Scratch<Edge> edge_store;
     static thread_local Scratch<Gaussian> channel_store;
@@ -64,13 +56,16 @@ void run(Path, const ObservationNodes& job)
                 const Real noise = load_noise(job.noise + m, count);
                 Complex residual = load(job.received + element * antennas + m, count);
                 Real spread{};
+                prefetch(job.received, (element + 1) * antennas + m);
                 for (Index n = 0; n < users; ++n) {
                     Edge& edge = edges[n];
                     const Gaussian symbol{splat(job.symbols.mean[n * plane + element]),
                                           splat(job.symbols.variance[n * plane + element])};
-                    edge.old_to_channel = load(job.to_channel, first + n * antennas, count);
-                    const auto x = cavity(symbol, load(job.to_symbol, first + n * antennas, count));
-                    const auto w = cavity(channel[n], edge.old_to_channel);
+                    const auto x = cavity(symbol, load(job.to_symbol, first + n * antennas, count),
+                                          symbol, least_left);
+                    const auto w =
+                        cavity(channel[n], load(job.to_channel, first + n * antennas, count),
+                               channel[n], least_left);
                     edge.symbol = x;
                     edge.channel = w;
                     edge.product = w.mean * x.mean;
@@ -84,14 +79,18 @@ void run(Path, const ObservationNodes& job)
 
                 for (Index n = 0; n < users; ++n) {
                     const Edge& edge = edges[n];
+                    const Index ahead = first - m + users * (antennas + m) + n * lanes;
+                    prefetch(job.to_symbol, ahead);
+                    prefetch(job.to_channel, ahead);
                     const Complex z = residual + edge.product;
                     const Real tau = noise + max(spread - edge.spread, 0.0f);
                     const Natural to_symbol =
                         message(z, tau, edge.channel, splat(job.symbols.mean[n * plane + element]));
                     const Natural raw = message(z, tau, edge.symbol, channel[n].mean);
-                    const Natural to_channel{
-                        max(raw.precision, 0.0f) * fresh + edge.old_to_channel.precision * stale,
-                        raw.weighted * fresh + edge.old_to_channel.weighted * stale};
+                    const Natural old = load(job.to_channel, first + n * antennas, count);
+                    const Natural to_channel{max(raw.precision, 0.0f) * fresh +
+                                                 old.precision * stale,
+                                             raw.weighted * fresh + old.weighted * stale};
                     store(job.to_symbol, first + n * antennas, to_symbol, count);
                     store(job.to_channel, first + n * antennas, to_channel, count);
                     symbol_sums[n] += to_symbol;

@@ -4,7 +4,6 @@
 #include <gnuradio/mumimo/dispatch.h>
 
 #include <algorithm>
-#include <cstring>
 #include <utility>
 
 #if MUMIMO_LANES > 4
@@ -12,6 +11,7 @@
 #endif
 
 #define MUMIMO_INLINE inline __attribute__((always_inline))
+#define MUMIMO_FLATTEN __attribute__((flatten))
 
 namespace gr::mumimo
 {
@@ -55,6 +55,16 @@ MUMIMO_INLINE Real min(Real a, Real b) { return a < b ? a : b; }
 MUMIMO_INLINE Real max(Real a, float b) { return max(a, splat(b)); }
 MUMIMO_INLINE Real clip(Real x, float low, float high) { return min(max(x, low), splat(high)); }
 
+/// 1 / x to four digits or better, which is plenty for the variance of a message.
+MUMIMO_INLINE Real reciprocal(Real x)
+{
+#if MUMIMO_LANES == 16
+    return _mm512_maskz_rcp14_ps(0xffff, x);
+#else
+    return 1 / x;
+#endif
+}
+
 MUMIMO_INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
 MUMIMO_INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
 MUMIMO_INLINE Complex operator*(Complex a, Real b) { return {a.re * b, a.im * b}; }
@@ -76,6 +86,28 @@ MUMIMO_INLINE Complex subtract_product(Complex sum, Complex a, Complex b)
     return {sum.re - a.re * b.re + a.im * b.im, sum.im - a.re * b.im - a.im * b.re};
 }
 
+/// Calls finish(o, sum over j of shared(j) * own(o, j)) for each output o.
+/// Several sums advance together, because one alone would wait on the multiplier's latency.
+template <Index together = 4, class Shared, class Own, class Finish>
+MUMIMO_INLINE void dot_products(Index outputs, Index terms, Shared shared, Own own, Finish finish,
+                                Index first = 0)
+{
+    for (; first + together <= outputs; first += together) {
+        Complex total[together] = {};
+        for (Index j = 0; j < terms; ++j) {
+            const Complex factor = shared(j);
+#pragma GCC unroll 4
+            for (Index o = 0; o < together; ++o)
+                total[o] = add_product(total[o], factor, own(first + o, j));
+        }
+#pragma GCC unroll 4
+        for (Index o = 0; o < together; ++o)
+            finish(first + o, total[o]);
+    }
+    if constexpr (together > 1)
+        dot_products<together - 1>(outputs, terms, shared, own, finish, first);
+}
+
 template <class Pick, std::size_t... lane>
 MUMIMO_INLINE Real shuffle(Real a, Real b, Pick pick, std::index_sequence<lane...>)
 {
@@ -93,27 +125,30 @@ MUMIMO_INLINE Real shuffle(Real a, Real b, Pick pick)
     return shuffle(a, b, pick, std::make_index_sequence<lanes>{});
 }
 
+using Unaligned = float __attribute__((vector_size(4 * lanes), aligned(4)));
+
+MUMIMO_INLINE bool is_full(Index count) { return __builtin_expect(count >= lanes, 1); }
+
 /// Loads and stores touch only the first `count` numbers; missing lanes read as zero.
 MUMIMO_INLINE Real load(const float* from, Index count = lanes)
 {
-    Real x{};
-    if (count >= lanes)
-        std::memcpy(&x, from, sizeof x);
-    else if (count > 0)
+    if (is_full(count))
+        return *reinterpret_cast<const Unaligned*>(from);
+    if (count <= 0)
+        return Real{};
 #if MUMIMO_LANES == 16
-        x = _mm512_maskz_loadu_ps(static_cast<__mmask16>((1u << count) - 1), from);
+    return _mm512_maskz_loadu_ps(static_cast<__mmask16>((1u << count) - 1), from);
 #elif MUMIMO_LANES == 8
-        x = _mm256_maskload_ps(from, __m256i(Integer{0, 1, 2, 3, 4, 5, 6, 7} < int(count)));
+    return _mm256_maskload_ps(from, __m256i(Integer{0, 1, 2, 3, 4, 5, 6, 7} < int(count)));
 #else
-        x = Real{from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};
+    return Real{from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};
 #endif
-    return x;
 }
 
 MUMIMO_INLINE void store(float* to, Real x, Index count = lanes)
 {
-    if (count >= lanes)
-        std::memcpy(to, &x, sizeof x);
+    if (is_full(count))
+        *reinterpret_cast<Unaligned*>(to) = x;
     else if (count > 0)
 #if MUMIMO_LANES == 16
         _mm512_mask_storeu_ps(to, static_cast<__mmask16>((1u << count) - 1), x);
@@ -126,7 +161,10 @@ MUMIMO_INLINE void store(float* to, Real x, Index count = lanes)
 MUMIMO_INLINE Complex load(const Sample* from, Index count = lanes)
 {
     const auto* floats = reinterpret_cast<const float*>(from);
-    const Real low = load(floats, 2 * count), high = load(floats + lanes, 2 * count - lanes);
+    const Real low = is_full(count) ? load(floats) : load(floats, 2 * count);
+    const Real high = is_full(count)      ? load(floats + lanes)
+                      : 2 * count > lanes ? load(floats + lanes, 2 * count - lanes)
+                                          : Real{};
     return {shuffle(low, high, [](Index i) { return 2 * i; }),
             shuffle(low, high, [](Index i) { return 2 * i + 1; })};
 }
@@ -134,10 +172,43 @@ MUMIMO_INLINE Complex load(const Sample* from, Index count = lanes)
 MUMIMO_INLINE void store(Sample* to, Complex x, Index count = lanes)
 {
     auto* floats = reinterpret_cast<float*>(to);
-    store(floats, shuffle(x.re, x.im, [](Index i) { return i / 2 + i % 2 * lanes; }), 2 * count);
-    store(floats + lanes,
-          shuffle(x.re, x.im, [](Index i) { return (i + lanes) / 2 + i % 2 * lanes; }),
-          2 * count - lanes);
+    const Real low = shuffle(x.re, x.im, [](Index i) { return i / 2 + i % 2 * lanes; });
+    const Real high = shuffle(x.re, x.im, [](Index i) { return (i + lanes) / 2 + i % 2 * lanes; });
+    if (is_full(count)) {
+        store(floats, low);
+        store(floats + lanes, high);
+    } else {
+        store(floats, low, 2 * count);
+        if (2 * count > lanes)
+            store(floats + lanes, high, 2 * count - lanes);
+    }
+}
+
+/// Asks for the vector at array[at], which may lie past the end. Processors do not foresee a walk
+/// down a column, where every step is on another page.
+template <class T>
+MUMIMO_INLINE void prefetch(const T* array, Index at)
+{
+    const std::uintptr_t address =
+        reinterpret_cast<std::uintptr_t>(array) + std::size_t(at) * sizeof(T);
+    for (std::size_t byte = 0; byte < lanes * sizeof(T); byte += 64)
+        __builtin_prefetch(reinterpret_cast<const void*>(address + byte), 0, 2);
+}
+
+/// Transposes `lanes` vectors in place, by swapping ever smaller blocks across the diagonal.
+template <Index width = lanes / 2>
+MUMIMO_INLINE void transpose(Real* rows)
+{
+#pragma GCC unroll 16
+    for (Index row = 0; row < lanes; ++row)
+        if (!(row & width)) {
+            const Real a = rows[row], b = rows[row + width];
+            rows[row] = shuffle(a, b, [](Index i) { return i & width ? i - width + lanes : i; });
+            rows[row + width] =
+                shuffle(a, b, [](Index i) { return i & width ? i + lanes : i + width; });
+        }
+    if constexpr (width > 1)
+        transpose<width / 2>(rows);
 }
 
 /// Leaves the total of each group of 2 * width lanes in all of them.

@@ -31,7 +31,21 @@ MUMIMO_INLINE void to_taps(Dft& dft, const Band& band, Value value)
 
 } // namespace
 
-void run(Path, const GmpPass& job)
+void run(Path, const AddPilots job)
+{
+    for (Index pilot = 0; pilot < job.pilots; ++pilot)
+        for (Index m = 0; m < job.antennas; m += lanes) {
+            const Index count = job.antennas - m, at = job.links[pilot] * job.antennas + m;
+            const Complex sent = splat(job.values[pilot]);
+            const Complex heard = load(job.grid + job.heard_at[pilot] * job.antennas + m, count);
+            const Real weight = 1 / load_noise(job.noise + m, count);
+            Natural total = load(job.evidence, at, count);
+            total += {norm(sent) * weight, conj(sent) * heard * weight};
+            store(job.evidence, at, total, count);
+        }
+}
+
+void run(Path, const GmpPass job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
@@ -50,11 +64,13 @@ void run(Path, const GmpPass& job)
             old_total += load(job.taps.variance + l * links + link, count);
 
         to_taps(dft, job.band, [&](Index k) {
+            prefetch(job.epsilon, k * links + link);
+            prefetch(job.response, k * links + link);
             const Natural in = evidence[k] = load(job.evidence, k * links + link, count);
-            const Real shrink = 1 / (1 + in.precision * old_total);
+            const Real shrink = reciprocal(1 + in.precision * old_total);
             weight[k] = in.precision * shrink;
             weight_sum += weight[k];
-            tau_sum += 1 / max(weight[k], 1e-6f);
+            tau_sum += reciprocal(max(weight[k], 1e-6f));
             const Complex predicted = load(job.extrinsic + k * links + link, count);
             return carried[k] = (in.weighted - predicted * in.precision) * shrink; // z / tau
         });
@@ -76,6 +92,8 @@ void run(Path, const GmpPass& job)
 
         to_subcarriers(dft, echo, taps);
         for (Index k = 0; k < subcarriers; ++k) {
+            prefetch(job.evidence, k * links + link + lanes);
+            prefetch(job.extrinsic, k * links + link + lanes);
             Sample* epsilon = job.epsilon + k * links + link;
             const Complex rest =
                 dft.forward(job.band.bins[k]) - load(epsilon, count) * (total / float(taps));
@@ -85,7 +103,7 @@ void run(Path, const GmpPass& job)
         to_subcarriers(dft, mean, taps);
         for (Index k = 0; k < subcarriers; ++k) {
             const Complex extrinsic = dft.forward(job.band.bins[k]) - carried[k];
-            const Real shrink = 1 / (1 + total * evidence[k].precision);
+            const Real shrink = reciprocal(1 + total * evidence[k].precision);
             store(job.extrinsic + k * links + link, extrinsic, count);
             store(job.response, k * links + link,
                   {(extrinsic + evidence[k].weighted * total) * shrink, total * shrink}, count);
@@ -93,7 +111,7 @@ void run(Path, const GmpPass& job)
     }
 }
 
-void run(Path, const MatchTaps& job)
+void run(Path, const MatchTaps job)
 {
     const Index links = job.band.links;
     Dft& dft = Dft::of_size(job.band.size);
@@ -102,6 +120,8 @@ void run(Path, const MatchTaps& job)
         Real precision{};
         to_taps(dft, job.band, [&](Index k) {
             const Natural in = load(job.evidence, k * links + link, count);
+            prefetch(job.evidence, k * links + link + lanes);
+            prefetch(job.response, k * links + link + lanes);
             precision += in.precision;
             return in.weighted - load(job.response + k * links + link, count) * in.precision;
         });
@@ -113,7 +133,7 @@ void run(Path, const MatchTaps& job)
     }
 }
 
-void run(Path, const SolveTaps& job)
+void run(Path, const SolveTaps job)
 {
     // Guard bands leave some combinations of taps unseen. This much diagonal loading keeps their
     // condition number within single precision, for a bias of -100 dB.

@@ -11,164 +11,194 @@ namespace
 constexpr Index width = lanes < 8 ? lanes : 8;
 using Metric = float __attribute__((vector_size(4 * width)));
 
-// State metrics are scaled to sum to `ceiling` and never fall below `least`, so that a product of
-// two stays within single precision and no input can make every state impossible.
+// State metrics are rescaled to sum to `ceiling` and never fall below `least`, so that a product
+// of two stays within single precision and no input can make every state impossible.
 constexpr float ceiling = 1e15f, least = 1e-15f;
 
-// Forward metrics are kept once a window and recomputed within it, to stay in the nearest cache.
+// The trellis is walked in strides of two steps, which halves the loads and stores that would
+// otherwise bound it. Alphas are kept once a window of strides, and recomputed within it to stay
+// in the nearest cache.
 constexpr Index window = 8;
 
 /// 2 * systematic + parity for a shift register whose bit i is the feedback sum i steps ago.
-int label_of(const Code& code, unsigned shift_register)
+constexpr int label_of(const Code& code, unsigned shift_register)
 {
     return 2 * __builtin_parity(shift_register & code.feedback) +
            __builtin_parity(shift_register & code.forward);
 }
 
-/// Butterfly j joins states j and j + half to states 2j and 2j + 1. The code is linear, so the
-/// label of its first branch settles the other three.
-struct Trellis {
-    explicit Trellis(const Code& code)
-        : states(Index{1} << code.memory), half(states / 2), odd(label_of(code, 1)),
-          upper(label_of(code, unsigned(states)))
+/// Branch b leads from state b / 2 to state b % states. A stride needs four states at least.
+struct AnyTrellis {
+    explicit AnyTrellis(const Code& code) : states(Index{1} << std::max(code.memory, 2))
     {
-        for (unsigned j = 0; j < half; ++j) {
-            const int label = label_of(code, 2 * j);
-            butterflies[label][count[label]++] = j;
-        }
+        for (unsigned branch = 0; branch < 2 * states; ++branch)
+            labels[branch] = label_of(code, branch);
     }
-    Index states, half;
-    int odd, upper;
-    int count[4] = {};
-    Index butterflies[4][1 << (max_code_memory - 1)];
+    int label(Index branch) const { return labels[branch]; }
+    Index states;
+    int labels[2 << max_code_memory];
 };
 
-/// The likelihoods of 0 and of 1 for a step's two bits, the larger of each pair being 1.
-struct Step {
-    Metric systematic[2], parity[2];
+/// The paper's code. With its labels known here, the branch metrics stay in registers.
+struct PaperTrellis {
+    static constexpr Code code{0171, 0133, 6};
+    static constexpr Index states = 64;
+    static constexpr int label(Index branch) { return label_of(code, unsigned(branch)); }
+};
 
-    MUMIMO_INLINE explicit Step(const Metric* odds)
+/// The metrics of two states.
+struct Pair {
+    Metric first, second;
+};
+
+/// Loads into a register. Left alone, GCC reads memory again for each use.
+MUMIMO_INLINE Metric once(const volatile Metric& metric) { return metric; }
+
+/// One step. Its butterfly j joins states j and j + states / 2 to states 2j and 2j + 1.
+template <class Trellis>
+class Step
+{
+public:
+    MUMIMO_INLINE Step(const Trellis& trellis, const Metric* odds, Metric scale = 1 - Metric{})
+        : trellis_(trellis)
+    {
+        const Pair systematic = likelihoods(odds[0]), parity = likelihoods(odds[1]);
+        gamma_[0] = systematic.first * scale * parity.first;
+        gamma_[1] = systematic.first * scale * parity.second;
+        gamma_[2] = systematic.second * scale * parity.first;
+        gamma_[3] = systematic.second * scale * parity.second;
+    }
+
+    MUMIMO_INLINE Pair forward(Index j, Pair alpha) const
+    {
+        return {
+            least + alpha.first * gamma_[label(j, 0, 0)] + alpha.second * gamma_[label(j, 1, 0)],
+            least + alpha.first * gamma_[label(j, 0, 1)] + alpha.second * gamma_[label(j, 1, 1)]};
+    }
+
+    /// Also adds the paths through the butterfly to their labels' totals.
+    MUMIMO_INLINE Pair backward(Index j, Pair alpha, Pair beta)
+    {
+        paths_[label(j, 0, 0)] += alpha.first * beta.first;
+        paths_[label(j, 0, 1)] += alpha.first * beta.second;
+        paths_[label(j, 1, 0)] += alpha.second * beta.first;
+        paths_[label(j, 1, 1)] += alpha.second * beta.second;
+        return {least + beta.first * gamma_[label(j, 0, 0)] + beta.second * gamma_[label(j, 0, 1)],
+                least + beta.first * gamma_[label(j, 1, 0)] + beta.second * gamma_[label(j, 1, 1)]};
+    }
+
+    /// Replaces the step's odds by the extrinsic P(1) / P(0) of its two bits.
+    MUMIMO_INLINE void conclude(Metric* odds) const
+    {
+        const Pair systematic = likelihoods(odds[0]), parity = likelihoods(odds[1]);
+        odds[0] = (paths_[2] * parity.first + paths_[3] * parity.second) /
+                  (paths_[0] * parity.first + paths_[1] * parity.second);
+        odds[1] = (paths_[1] * systematic.first + paths_[3] * systematic.second) /
+                  (paths_[0] * systematic.first + paths_[2] * systematic.second);
+    }
+
+private:
+    /// Of 0 and of 1, the larger being 1.
+    MUMIMO_INLINE static Pair likelihoods(Metric odds)
     {
         const Metric one = 1 - Metric{};
-        systematic[0] = odds[0] > 0 ? odds[0] : one;
-        systematic[1] = odds[0] > 0 ? one : -odds[0];
-        parity[0] = odds[1] > 0 ? odds[1] : one;
-        parity[1] = odds[1] > 0 ? one : -odds[1];
+        return {odds > 0 ? odds : one, odds > 0 ? one : -odds};
     }
-    MUMIMO_INLINE void branches(Metric scale, Metric* gamma) const
+    MUMIMO_INLINE int label(Index j, int from, int to) const
     {
-        for (int label = 0; label < 4; ++label)
-            gamma[label] = systematic[label / 2] * parity[label % 2] * scale;
+        return trellis_.label(2 * j + to + from * trellis_.states);
     }
+
+    const Trellis& trellis_;
+    Metric gamma_[4], paths_[4] = {};
 };
 
-/// One step of alpha. Returns the scale that the next step must apply.
-MUMIMO_INLINE Metric forward(const Trellis& trellis, const Metric* odds, Metric scale,
-                             const Metric* __restrict alpha, Metric* __restrict next)
+// Over a stride, states j + i * quarter lead to states 4j + i, for i = 0..3, and to no others.
+// Each row of metrics ends with their sum, by which the next stride rescales.
+
+template <class Trellis>
+void forward(const Trellis& trellis, const Metric* odds, const Metric* __restrict alpha,
+             Metric* __restrict next)
 {
-    Metric gamma[4], total{};
-    Step(odds).branches(scale, gamma);
-    for (int label = 0; label < 4; ++label) {
-        const Metric g00 = gamma[label], g01 = gamma[label ^ trellis.odd];
-        const Metric g10 = gamma[label ^ trellis.upper];
-        const Metric g11 = gamma[label ^ trellis.odd ^ trellis.upper];
-        Metric subtotal{};
-#pragma GCC unroll 8
-        for (int i = 0; i < trellis.count[label]; ++i) {
-            const Index j = trellis.butterflies[label][i];
-            const Metric low = alpha[j], high = alpha[j + trellis.half];
-            const Metric even = least + low * g00 + high * g10;
-            const Metric odd = least + low * g01 + high * g11;
-            next[2 * j] = even;
-            next[2 * j + 1] = odd;
-            subtotal += even + odd;
-        }
-        total += subtotal;
+    const Index states = trellis.states, quarter = states / 4;
+    const Step early(trellis, odds, ceiling / alpha[states]), late(trellis, odds + 2);
+    Metric total{};
+#pragma GCC unroll 16
+    for (Index j = 0; j < quarter; ++j) {
+        const Pair a = early.forward(j, {once(alpha[j]), once(alpha[j + 2 * quarter])});
+        const Pair b =
+            early.forward(j + quarter, {once(alpha[j + quarter]), once(alpha[j + 3 * quarter])});
+        const Pair c = late.forward(2 * j, {a.first, b.first});
+        const Pair d = late.forward(2 * j + 1, {a.second, b.second});
+        next[4 * j] = c.first;
+        next[4 * j + 1] = c.second;
+        next[4 * j + 2] = d.first;
+        next[4 * j + 3] = d.second;
+        total += (c.first + c.second) + (d.first + d.second);
     }
-    return ceiling / total;
+    next[states] = total;
 }
 
-/// One step of beta, which also replaces `odds` by the extrinsic P(1) / P(0) of the two bits.
-MUMIMO_INLINE Metric backward(const Trellis& trellis, Metric* odds, Metric scale,
-                              const Metric* __restrict alpha, const Metric* __restrict beta,
-                              Metric* __restrict earlier)
+template <class Trellis>
+void backward(const Trellis& trellis, Metric* odds, const Metric* __restrict alpha,
+              const Metric* __restrict beta, Metric* __restrict earlier)
 {
-    const Step step(odds);
-    Metric gamma[4], paths[4] = {}, total{};
-    step.branches(scale, gamma);
-    for (int label = 0; label < 4; ++label) {
-        const int l01 = label ^ trellis.odd, l10 = label ^ trellis.upper, l11 = l01 ^ trellis.upper;
-        const Metric g00 = gamma[label], g01 = gamma[l01], g10 = gamma[l10], g11 = gamma[l11];
-        Metric p00{}, p01{}, p10{}, p11{}, subtotal{};
-#pragma GCC unroll 8
-        for (int i = 0; i < trellis.count[label]; ++i) {
-            const Index j = trellis.butterflies[label][i];
-            const Metric even = beta[2 * j], odd = beta[2 * j + 1];
-            const Metric low = least + even * g00 + odd * g01;
-            const Metric high = least + even * g10 + odd * g11;
-            earlier[j] = low;
-            earlier[j + trellis.half] = high;
-            subtotal += low + high;
-            p00 += alpha[j] * even;
-            p01 += alpha[j] * odd;
-            p10 += alpha[j + trellis.half] * even;
-            p11 += alpha[j + trellis.half] * odd;
-        }
-        paths[label] += p00;
-        paths[l01] += p01;
-        paths[l10] += p10;
-        paths[l11] += p11;
-        total += subtotal;
+    const Index states = trellis.states, quarter = states / 4;
+    Step early(trellis, odds), late(trellis, odds + 2, ceiling / beta[states]);
+    Metric total{};
+#pragma GCC unroll 16
+    for (Index j = 0; j < quarter; ++j) {
+        const Pair from_a{once(alpha[j]), once(alpha[j + 2 * quarter])};
+        const Pair from_b{once(alpha[j + quarter]), once(alpha[j + 3 * quarter])};
+        const Pair a = early.forward(j, from_a), b = early.forward(j + quarter, from_b);
+        const Pair c =
+            late.backward(2 * j, {a.first, b.first}, {once(beta[4 * j]), once(beta[4 * j + 1])});
+        const Pair d = late.backward(2 * j + 1, {a.second, b.second},
+                                     {once(beta[4 * j + 2]), once(beta[4 * j + 3])});
+        const Pair e = early.backward(j, from_a, {c.first, d.first});
+        const Pair f = early.backward(j + quarter, from_b, {c.second, d.second});
+        earlier[j] = e.first;
+        earlier[j + quarter] = f.first;
+        earlier[j + 2 * quarter] = e.second;
+        earlier[j + 3 * quarter] = f.second;
+        total += (e.first + e.second) + (f.first + f.second);
     }
-    odds[0] = (paths[2] * step.parity[0] + paths[3] * step.parity[1]) /
-              (paths[0] * step.parity[0] + paths[1] * step.parity[1]);
-    odds[1] = (paths[1] * step.systematic[0] + paths[3] * step.systematic[1]) /
-              (paths[0] * step.systematic[0] + paths[2] * step.systematic[1]);
-    return ceiling / total;
+    earlier[states] = total;
+    early.conclude(odds);
+    late.conclude(odds + 2);
 }
 
 void start_in_state_zero(Metric* metrics, Index states)
 {
     std::fill_n(metrics, states, least - Metric{});
-    metrics[0] = ceiling - Metric{};
+    metrics[0] = metrics[states] = ceiling - Metric{};
 }
 
-/// `odds` [2 * step] comes in as sign(LLR) exp(-|LLR|) and leaves as extrinsic P(1) / P(0).
-void decode(const Trellis& trellis, Index steps, Metric* odds)
+/// `odds` [4 * stride] comes in as sign(LLR) exp(-|LLR|) and leaves as extrinsic P(1) / P(0).
+template <class Trellis>
+void decode(const Trellis& trellis, Index strides, Metric* odds)
 {
     static thread_local Scratch<Metric> checkpoint_store, work_store;
-    const Index states = trellis.states, windows = (steps + window - 1) / window;
-    const Index pitch = states + 2; // the metrics, their scale, and a stagger across cache sets
+    const Index states = trellis.states, windows = (strides + window - 1) / window,
+                pitch = states + 2;
     Metric* checkpoints = checkpoint_store.get(windows * pitch);
-    Metric* alphas = work_store.get((window + 2) * pitch);
-    Metric *beta = alphas + window * pitch, *earlier = beta + pitch;
-
-    // Fills `alphas` for one window, and returns the scale owed by the last of them.
-    const auto run_window = [&](Index index, Index length) {
-        std::copy_n(checkpoints + index * pitch, states, alphas);
-        Metric scale = checkpoints[index * pitch + states];
-        for (Index i = 0; i + 1 < length; ++i)
-            scale = forward(trellis, odds + 2 * (index * window + i), scale, alphas + i * pitch,
-                            alphas + (i + 1) * pitch);
-        return scale;
+    Metric* work = work_store.get((window + 2) * pitch);
+    Metric *beta = work + window * pitch, *earlier = beta + pitch;
+    const auto alpha = [&](Index at) {
+        return at % window ? work + at % window * pitch : checkpoints + at / window * pitch;
     };
 
-    start_in_state_zero(checkpoints, states);
-    checkpoints[states] = 1 - Metric{};
-    for (Index index = 1; index < windows; ++index) {
-        Metric* next = checkpoints + index * pitch;
-        next[states] = forward(trellis, odds + 2 * (index * window - 1),
-                               run_window(index - 1, window), alphas + (window - 1) * pitch, next);
-    }
+    start_in_state_zero(alpha(0), states);
+    for (Index at = 0; at < (windows - 1) * window; ++at)
+        forward(trellis, odds + 4 * at, alpha(at), alpha(at + 1));
 
     start_in_state_zero(beta, states);
-    Metric scale = 1 - Metric{};
-    for (Index index = windows - 1; index >= 0; --index) {
-        const Index length = std::min(window, steps - index * window);
-        run_window(index, length);
-        for (Index i = length - 1; i >= 0; --i) {
-            scale = backward(trellis, odds + 2 * (index * window + i), scale, alphas + i * pitch,
-                             beta, earlier);
+    for (Index first = (windows - 1) * window; first >= 0; first -= window) {
+        const Index last = std::min(first + window, strides) - 1;
+        for (Index at = first; at < last; ++at)
+            forward(trellis, odds + 4 * at, alpha(at), alpha(at + 1));
+        for (Index at = last; at >= first; --at) {
+            backward(trellis, odds + 4 * at, alpha(at), beta, earlier);
             std::swap(beta, earlier);
         }
     }
@@ -176,7 +206,7 @@ void decode(const Trellis& trellis, Index steps, Metric* odds)
 
 } // namespace
 
-void run(Path, const Encode& job)
+void run(Path, const Encode job)
 {
     const Index steps = job.length + job.code.memory;
     for (Index user = 0; user < job.users; ++user) {
@@ -194,31 +224,44 @@ void run(Path, const Encode& job)
     }
 }
 
-void run(Path, const Bcjr& job)
+void run(Path, const Bcjr job)
 {
     static thread_local Scratch<Real> llr_store, odds_store;
-    const Trellis trellis(job.code);
-    const Index bits = 2 * job.steps, vectors = vectors_for(bits * width);
+    const bool papers = job.code.feedback == PaperTrellis::code.feedback &&
+                        job.code.forward == PaperTrellis::code.forward;
+    // The block is padded with one or two steps of certain zeros, to end on a whole stride.
+    const Index bits = 2 * job.steps, strides = job.steps / 2 + 1;
+    const Index vectors = vectors_for(4 * strides * width);
     for (Index first = 0; first < job.users; first += width) {
         const Index users = std::min(width, job.users - first);
         Real *llr = llr_store.zeros(vectors), *odds = odds_store.get(vectors);
         auto *intrinsic = reinterpret_cast<float*>(llr), *result = reinterpret_cast<float*>(odds);
         const std::int32_t* slots = job.slots + first;
 
-        for (Index bit = 0; bit < bits; ++bit)
-            for (Index user = 0; user < users; ++user)
-                intrinsic[bit * width + user] = job.llr[slots[bit * job.users + user]];
+        const auto each_bit = [&](auto visit) {
+            for (Index bit = 0; bit < bits; ++bit)
+                if (users == width) // a constant bound, so that the loop unrolls
+                    for (Index user = 0; user < width; ++user)
+                        visit(bit * width + user, slots[bit * job.users + user]);
+                else
+                    for (Index user = 0; user < users; ++user)
+                        visit(bit * width + user, slots[bit * job.users + user]);
+        };
+
+        each_bit([&](Index at, Index slot) { intrinsic[at] = job.llr[slot]; });
         for (Index i = 0; i < vectors; ++i) {
             llr[i] = clip(llr[i], -llr_limit, llr_limit);
             const Real smaller = exp(min(llr[i], -llr[i]));
             odds[i] = llr[i] > 0 ? smaller : -smaller;
         }
-        decode(trellis, job.steps, reinterpret_cast<Metric*>(odds));
+        std::fill(result + bits * width, result + 4 * strides * width, 0.0f);
+        if (papers)
+            decode(PaperTrellis{}, strides, reinterpret_cast<Metric*>(odds));
+        else
+            decode(AnyTrellis(job.code), strides, reinterpret_cast<Metric*>(odds));
         for (Index i = 0; i < vectors; ++i)
             odds[i] = log(odds[i]);
-        for (Index bit = 0; bit < bits; ++bit)
-            for (Index user = 0; user < users; ++user)
-                job.extrinsic[slots[bit * job.users + user]] = result[bit * width + user];
+        each_bit([&](Index at, Index slot) { job.extrinsic[slot] = result[at]; });
         for (Index user = 0; user < users; ++user)
             for (Index step = 0; step < job.steps; ++step)
                 job.posterior[(first + user) * job.steps + step] =

@@ -5,7 +5,7 @@
 namespace gr::mumimo
 {
 
-void run(Path, const PartialDft& job)
+void run(Path, const PartialDft job)
 {
     Dft& dft = Dft::of_size(job.size);
     const Real scale = splat(job.scale);
@@ -16,19 +16,59 @@ void run(Path, const PartialDft& job)
         for (Index i = 0; i < job.inputs; ++i)
             dft.input(job.positions[i]) = load(job.input + i * job.columns + column, count);
         dft.transform();
-        for (Index o = 0; o < job.outputs; ++o)
+        for (Index o = 0; o < job.outputs; ++o) {
+            prefetch(job.output, o * job.columns + column + lanes);
             store(job.output + o * job.columns + column, dft.forward(job.bins[o]) * scale, count);
+        }
     }
 }
 
-void run(Path, const Convolve& job)
+void run(Path, const BeamTransform job)
 {
-    // Outputs computed together: enough independent sums to hide the multiplier's latency.
-    constexpr Index together = 4;
+    static thread_local Scratch<Real> panel_store;
+    const Index floats = 2 * job.columns * job.rows;
+    Real* panel = panel_store.get(vectors_for(floats) * lanes); // one snapshot in each lane
+    const auto along = [&](Dft& dft, Index length, Index first, Index stride) {
+        const Real scale = splat(1 / std::sqrt(float(length)));
+        Real* line = panel + 2 * first;
+        for (Index i = 0; i < length; ++i)
+            dft.input(i) = {line[2 * i * stride], line[2 * i * stride + 1]};
+        dft.transform();
+        for (Index i = 0; i < length; ++i) {
+            const Complex beam = (job.inverse ? dft.backward(i) : dft.forward(i)) * scale;
+            line[2 * i * stride] = beam.re;
+            line[2 * i * stride + 1] = beam.im;
+        }
+    };
+    Dft &upward = Dft::of_size(job.rows, 0), &across = Dft::of_size(job.columns, 1);
+
+    for (Index first = 0; first < job.count; first += lanes) {
+        const Index count = std::min(lanes, job.count - first);
+        const auto* input = reinterpret_cast<const float*>(job.input) + first * floats;
+        auto* output = reinterpret_cast<float*>(job.output) + first * floats;
+        for (Index at = 0; at < floats; at += lanes) {
+            for (Index i = 0; i < lanes; ++i)
+                panel[at + i] = i < count ? load(input + i * floats + at, floats - at) : Real{};
+            transpose(panel + at);
+        }
+        for (Index column = 0; column < job.columns; ++column)
+            along(upward, job.rows, column * job.rows, 1);
+        for (Index row = 0; row < job.rows && job.columns > 1; ++row)
+            along(across, job.columns, row, job.rows);
+        for (Index at = 0; at < floats; at += lanes) {
+            transpose(panel + at);
+            for (Index i = 0; i < count; ++i)
+                store(output + i * floats + at, panel[at + i], floats - at);
+        }
+    }
+}
+
+MUMIMO_FLATTEN void run(Path, const Convolve job)
+{
     static thread_local Scratch<Sample> padded_store;
     static thread_local Scratch<Complex> filter_store;
     const Index users = job.users, span = job.taps * users, outputs = job.length + job.taps - 1;
-    Sample* padded = padded_store.zeros((outputs + job.taps + together) * users);
+    Sample* padded = padded_store.zeros((outputs + job.taps) * users);
     std::copy_n(job.sent, job.length * users, padded + span - users);
     Complex* filter = filter_store.get(span); // oldest sample first
 
@@ -38,20 +78,16 @@ void run(Path, const Convolve& job)
             for (Index n = 0; n < users; ++n)
                 filter[(job.taps - 1 - l) * users + n] =
                     load(job.channel + (l * users + n) * job.antennas + m, count);
-        for (Index first = 0; first < outputs; first += together) {
-            Complex total[together] = {};
-            for (Index i = 0; i < span; ++i)
-                for (Index o = 0; o < together; ++o)
-                    total[o] =
-                        add_product(total[o], filter[i], splat(padded[(first + o) * users + i]));
-            for (Index o = 0; o < together; ++o)
-                if (first + o < outputs)
-                    store(job.received + (first + o) * job.antennas + m, total[o], count);
-        }
+        dot_products(
+            outputs, span, [&](Index i) { return filter[i]; },
+            [&](Index o, Index i) { return splat(padded[o * users + i]); },
+            [&](Index o, Complex total) {
+                store(job.received + o * job.antennas + m, total, count);
+            });
     }
 }
 
-void run(Path, const LagCoherence& job)
+void run(Path, const LagCoherence job)
 {
     const Real share = splat(1.0f / float(job.run_length));
     for (Index run = 0; run < job.runs; ++run) {

@@ -57,4 +57,17 @@ struct SymbolMoments {
 };
 MUMIMO_KERNEL(SymbolMoments);
 
+/// How far one turbo iteration got, by signs that need no ground truth.
+struct Assess {
+    Index symbols, bits, taps;
+    NaturalsIn evidence;            // [symbol]
+    const Sample* belief;           // [symbol]
+    const float *llr, *earlier_llr; // [bit]
+    const Sample* channel;          // [tap]
+    Sample* equalised;              // [symbol]: the evidence's mean
+    // Four sums: min(|equalised - belief|^2, 1), expected errors, changed decisions, |channel|^2.
+    float* scores;
+};
+MUMIMO_KERNEL(Assess);
+
 } // namespace gr::mumimo

@@ -15,13 +15,13 @@ struct Grid {
 /// The observation nodes of EP-QA (Table I of the paper), all at once.
 struct ObservationNodes {
     Grid grid;
-    float damping;          // weight of the new f -> w message; 0 keeps the old one
-    const Sample* received; // [symbol, subcarrier, antenna]
-    const float* noise;     // [antenna]
-    GaussiansIn channel;    // [subcarrier, user, antenna]
-    GaussiansIn symbols;    // [user, symbol, subcarrier]
-    NaturalsOut to_symbol;  // [subcarrier, symbol, user, antenna], read and rewritten
-    NaturalsOut to_channel; // likewise
+    float damping;                // weight of the new f -> w message; 0 keeps the old one
+    const Sample* received;       // [symbol, subcarrier, antenna]
+    const float* noise;           // [antenna]
+    GaussiansIn channel;          // [subcarrier, user, antenna]
+    GaussiansIn symbols;          // [user, symbol, subcarrier]
+    NaturalsOut to_symbol;        // [subcarrier, symbol, user, antenna], read and rewritten
+    NaturalsOut to_channel;       // likewise
     NaturalsOut symbol_evidence;  // sums over antennas
     NaturalsOut channel_evidence; // sums over symbols
     float* misfit; // [2, antenna]: sum of |residual / tau|^2, and what the model expects of it
@@ -56,6 +56,18 @@ struct SeparateUsers {
     Sample* covariance;    // [user, user, subcarrier], summed over symbols
 };
 MUMIMO_KERNEL(SeparateUsers);
+
+/// New Gaussian priors for SeparateUsers: the symbols' beliefs with the detector's evidence
+/// divided out, or the code's own moments where that would leave next to no precision.
+struct RenewPriors {
+    Index symbols, subcarriers, users;
+    float damping;
+    NaturalsIn evidence; // [user, symbol, subcarrier], like the next three
+    GaussiansIn from_code, belief;
+    GaussiansOut prior; // read and rewritten
+    float* energy;      // [user, subcarrier]: the beliefs' mean E|x|^2
+};
+MUMIMO_KERNEL(RenewPriors);
 
 /// What the data say about the channel, summed over symbols.
 struct ChannelMessages {

@@ -24,10 +24,11 @@ struct Avx2 {
 struct Avx512 {
 };
 
+// Jobs go by value: the compiler then knows that no store to an array changes their fields.
 #define MUMIMO_KERNEL(Job)                                                                         \
-    void run(Baseline, const Job& job);                                                            \
-    void run(Avx2, const Job& job);                                                                \
-    void run(Avx512, const Job& job)
+    void run(Baseline, Job job);                                                                   \
+    void run(Avx2, Job job);                                                                       \
+    void run(Avx512, Job job)
 
 enum class Simd { baseline, avx2, avx512 };
 

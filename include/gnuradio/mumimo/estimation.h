@@ -13,6 +13,18 @@ struct Band {
     const std::int32_t* bins; // [subcarrier], distinct
 };
 
+/// Multiplies the messages N(y / x, noise / |x|^2) of single users' pilots into `evidence`.
+struct AddPilots {
+    Index pilots, antennas;
+    const std::int32_t* heard_at; // [pilot]: its row of `grid`
+    const std::int32_t* links;    // [pilot]: its row of `evidence`
+    const Sample* values;         // [pilot]
+    const Sample* grid;           // [row, antenna]
+    const float* noise;           // [antenna]
+    NaturalsOut evidence;         // [row, antenna]
+};
+MUMIMO_KERNEL(AddPilots);
+
 /// One pass of Gaussian message passing (Table II of the paper).
 struct GmpPass {
     Band band;
@@ -50,11 +62,11 @@ MUMIMO_KERNEL(SolveTaps);
 struct LearnPrior {
     Index taps, users, columns, rows;
     int steps;
-    bool directional;     // otherwise all of a user's beams share one power
-    NaturalsIn evidence;  // [tap, user, beam]
-    float* beam_power;    // read and rewritten
-    float* pdp;           // likewise; sums to 1 over taps
-    GaussiansOut belief;  // [tap, user, beam], under the new prior
+    bool directional;    // otherwise all of a user's beams share one power
+    NaturalsIn evidence; // [tap, user, beam]
+    float* beam_power;   // read and rewritten
+    float* pdp;          // likewise; sums to 1 over taps
+    GaussiansOut belief; // [tap, user, beam], under the new prior
 };
 MUMIMO_KERNEL(LearnPrior);
 

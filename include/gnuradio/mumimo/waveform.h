@@ -17,6 +17,15 @@ struct PartialDft {
 };
 MUMIMO_KERNEL(PartialDft);
 
+/// The unitary 2-D DFT over a planar array, for each of `count` snapshots. May work in place.
+struct BeamTransform {
+    Index count, columns, rows;
+    bool inverse;
+    const Sample* input; // [snapshot, column, row]
+    Sample* output;
+};
+MUMIMO_KERNEL(BeamTransform);
+
 /// The full linear convolution of each user's samples with its taps, summed over users.
 struct Convolve {
     Index length, taps, users, antennas;

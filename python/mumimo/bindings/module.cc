@@ -79,6 +79,20 @@ void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
                         a.gaussians_out(belief, "belief", "NTS")});
 }
 
+void assess(Pair evidence, Array belief, Array llr, Array earlier_llr, Array channel,
+            Array equalised, Array scores)
+{
+    Arguments a;
+    a.fix('4', 4);
+    const auto messages = a.naturals(evidence, "evidence", "NTS");
+    const auto* decisions = a.in<float>(llr, "llr", "NB");
+    const auto* taps = a.in<Sample>(channel, "channel", "LNM");
+    a.run(Assess{
+        belief.size(), llr.size(), channel.size(), messages, a.in<Sample>(belief, "belief", "NTS"),
+        decisions, a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
+        a.out<Sample>(equalised, "equalised", "NTS"), a.out<float>(scores, "scores", "4")});
+}
+
 float* misfit_of(Arguments& a, Array misfit)
 {
     a.fix('2', 2);
@@ -91,13 +105,13 @@ void observation_nodes(float damping, Array received, Array noise, Pair channel,
 {
     Arguments a;
     const auto edges = a.naturals_out(to_symbol, "to_symbol", "STNM");
-    a.run(ObservationNodes{
-        grid_of(a), damping, a.in<Sample>(received, "received", "TSM"),
-        a.in<float>(noise, "noise", "M"), a.gaussians(channel, "channel", "SNM"),
-        a.gaussians(symbols, "symbols", "NTS"), edges,
-        a.naturals_out(to_channel, "to_channel", "STNM"),
-        a.naturals_out(symbol_evidence, "symbol_evidence", "NTS"),
-        a.naturals_out(channel_evidence, "channel_evidence", "SNM"), misfit_of(a, misfit)});
+    a.run(ObservationNodes{grid_of(a), damping, a.in<Sample>(received, "received", "TSM"),
+                           a.in<float>(noise, "noise", "M"), a.gaussians(channel, "channel", "SNM"),
+                           a.gaussians(symbols, "symbols", "NTS"), edges,
+                           a.naturals_out(to_channel, "to_channel", "STNM"),
+                           a.naturals_out(symbol_evidence, "symbol_evidence", "NTS"),
+                           a.naturals_out(channel_evidence, "channel_evidence", "SNM"),
+                           misfit_of(a, misfit)});
 }
 
 void match_users(Array received, Array noise, Pair channel, Array fed_back, Array energy,
@@ -120,11 +134,21 @@ void separate_users(Array gram, Array matched, Pair prior, Pair extrinsic, Array
 {
     Arguments a;
     const auto* filtered = a.in<Sample>(matched, "matched", "NTS");
-    a.run(SeparateUsers{a['T'], a['S'], a['N'], a.in<Sample>(gram, "gram", "NNS"), filtered,
-                        a.gaussians(prior, "prior", "NTS"),
-                        a.naturals_out(extrinsic, "extrinsic", "NTS"),
-                        a.out<Sample>(mean, "mean", "NTS"),
-                        a.out<Sample>(covariance, "covariance", "NNS")});
+    a.run(SeparateUsers{
+        a['T'], a['S'], a['N'], a.in<Sample>(gram, "gram", "NNS"), filtered,
+        a.gaussians(prior, "prior", "NTS"), a.naturals_out(extrinsic, "extrinsic", "NTS"),
+        a.out<Sample>(mean, "mean", "NTS"), a.out<Sample>(covariance, "covariance", "NNS")});
+}
+
+void renew_priors(float damping, Pair evidence, Pair from_code, Pair belief, Pair prior,
+                  Array energy)
+{
+    Arguments a;
+    const auto messages = a.naturals(evidence, "evidence", "NTS");
+    a.run(RenewPriors{a['T'], a['S'], a['N'], damping, messages,
+                      a.gaussians(from_code, "from_code", "NTS"),
+                      a.gaussians(belief, "belief", "NTS"), a.gaussians_out(prior, "prior", "NTS"),
+                      a.out<float>(energy, "energy", "NS")});
 }
 
 void channel_messages(Array cleaned, Array weight, Array channel, Array mean, Array covariance,
@@ -138,6 +162,17 @@ void channel_messages(Array cleaned, Array weight, Array channel, Array mean, Ar
                           a.in<Sample>(covariance, "covariance", "NNS"),
                           a.naturals_out(evidence, "evidence", "SNM"),
                           a.out<Sample>(residual, "residual", "TSM"), misfit_of(a, misfit)});
+}
+
+void add_pilots(Array heard_at, Array links, Array values, Array grid, Array noise, Pair evidence)
+{
+    Arguments a;
+    const auto* sent = a.in<Sample>(values, "values", "P");
+    const auto* heard = a.in<Sample>(grid, "grid", "TSM");
+    const auto messages = a.naturals_out(evidence, "evidence", "SNM");
+    a.run(AddPilots{a['P'], a['M'], a.indices(heard_at, "heard_at", "P", a['T'] * a['S']),
+                    a.indices(links, "links", "P", a['S'] * a['N']), sent, heard,
+                    a.in<float>(noise, "noise", "M"), messages});
 }
 
 void gmp_pass(Index size, Array bins, Pair evidence, Array prior_variance, Pair taps, Array xi,
@@ -195,6 +230,14 @@ void partial_dft(Index size, float scale, Array positions, Array bins, Array val
                      a.indices(bins, "bins", "O", size), input, result});
 }
 
+void beam_transform(bool inverse, Array values, Array output)
+{
+    Arguments a;
+    const auto* input = a.in<Sample>(values, "values", "ICR");
+    a.run(BeamTransform{a['I'], a['C'], a['R'], inverse, input,
+                        a.out<Sample>(output, "output", "ICR")});
+}
+
 void convolve(Array sent, Array channel, Array received)
 {
     Arguments a;
@@ -222,8 +265,10 @@ PYBIND11_MODULE(_native, m)
     m.def("simd_paths", simd_paths);
     m.def("simd_path", simd_path);
     m.def("use_simd_path", use_simd_path);
+    m.def("address", [](Array array) { return reinterpret_cast<std::uintptr_t>(array.data()); });
     m.def("encode", encode);
     m.def("bcjr", bcjr);
+    m.def("assess", assess);
     m.def("demap", demap);
     m.def("symbol_moments", symbol_moments);
     m.def("observation_nodes", observation_nodes);
@@ -235,6 +280,9 @@ PYBIND11_MODULE(_native, m)
     m.def("solve_taps", solve_taps);
     m.def("learn_prior", learn_prior);
     m.def("partial_dft", partial_dft);
+    m.def("renew_priors", renew_priors);
+    m.def("add_pilots", add_pilots);
+    m.def("beam_transform", beam_transform);
     m.def("convolve", convolve);
     m.def("lag_coherence", lag_coherence);
 }

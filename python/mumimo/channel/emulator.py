@@ -9,6 +9,7 @@ import numpy as np
 from .. import kernels, settings
 from ..errors import InputError, check_count, check_range
 from ..files import PathLike
+from ..kernels.memory import empty
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from .fading import KroneckerFading, StoredFading, doppler_correlation
@@ -96,7 +97,7 @@ class Channel:
         amplitudes = amplitudes * self._amplitudes
         gains = amplitudes[:, None] * radios.antenna_gains
         taps = np.ascontiguousarray(self.fading.taps(frame) * gains, np.complex64)
-        signal = np.empty((len(radiated) + len(taps) - 1, profile.antennas), np.complex64)
+        signal = empty((len(radiated) + len(taps) - 1, profile.antennas), np.complex64)
         kernels.convolve(radiated, taps, signal)
 
         gap, variance = radios.gap(frame), self.noise_variance

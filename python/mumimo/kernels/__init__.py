@@ -4,7 +4,10 @@ Kernels write into the arrays that they are given, and run without the GIL.
 """
 
 from ._native import (
+    add_pilots,
+    assess,
     bcjr,
+    beam_transform,
     channel_messages,
     convolve,
     demap,
@@ -16,6 +19,7 @@ from ._native import (
     match_users,
     observation_nodes,
     partial_dft,
+    renew_priors,
     separate_users,
     simd_path,
     simd_paths,
@@ -25,7 +29,10 @@ from ._native import (
 )
 
 __all__ = [
+    "add_pilots",
+    "assess",
     "bcjr",
+    "beam_transform",
     "channel_messages",
     "convolve",
     "demap",
@@ -37,6 +44,7 @@ __all__ = [
     "match_users",
     "observation_nodes",
     "partial_dft",
+    "renew_priors",
     "separate_users",
     "simd_path",
     "simd_paths",

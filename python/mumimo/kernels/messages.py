@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-Shape = tuple[int, ...]
+from .memory import Shape, empty, zeros
 
 
 def power(values: np.ndarray) -> np.ndarray:
@@ -18,11 +18,13 @@ class Gaussian(NamedTuple):
 
     @classmethod
     def centred(cls, shape: Shape, variance: float = 1.0) -> "Gaussian":
-        return cls(np.zeros(shape, np.complex64), np.full(shape, variance, np.float32))
+        spread = empty(shape, np.float32)
+        spread.fill(variance)
+        return cls(zeros(shape, np.complex64), spread)
 
     @classmethod
     def empty(cls, shape: Shape) -> "Gaussian":
-        return cls(np.empty(shape, np.complex64), np.empty(shape, np.float32))
+        return cls(empty(shape, np.complex64), empty(shape, np.float32))
 
     @property
     def energy(self) -> np.ndarray:
@@ -38,11 +40,11 @@ class Natural(NamedTuple):
 
     @classmethod
     def zeros(cls, shape: Shape) -> "Natural":
-        return cls(np.zeros(shape, np.float32), np.zeros(shape, np.complex64))
+        return cls(zeros(shape, np.float32), zeros(shape, np.complex64))
 
     @classmethod
     def empty(cls, shape: Shape) -> "Natural":
-        return cls(np.empty(shape, np.float32), np.empty(shape, np.complex64))
+        return cls(empty(shape, np.float32), empty(shape, np.complex64))
 
     @property
     def mean(self) -> np.ndarray:

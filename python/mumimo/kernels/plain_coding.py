@@ -1,7 +1,7 @@
 """Plain twins of the coding kernels. An LLR is ln P(1)/P(0)."""
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from .messages import Gaussian, Natural, power
 
@@ -100,3 +100,22 @@ def symbol_moments(
         probability = softmax(log_weights, axis=-1)
         out.mean[:] = probability @ points
         out.variance[:] = (probability * power(points - out.mean[..., None])).sum(axis=-1)
+
+
+def assess(
+    evidence: Natural,
+    belief: np.ndarray,
+    llr: np.ndarray,
+    earlier_llr: np.ndarray,
+    channel: np.ndarray,
+    equalised: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """The evidence's mean, and four sums that tell how far an iteration got."""
+    equalised[:] = evidence.mean
+    scores[:] = (
+        np.minimum(power(equalised - belief), 1).sum(),
+        expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
+        np.count_nonzero((llr > 0) != (earlier_llr > 0)),
+        power(channel).sum(),
+    )

@@ -102,6 +102,19 @@ def separate_users(
     covariance[:] = np.einsum("tknj->njk", joint)
 
 
+def renew_priors(
+    damping: float,
+    evidence: Natural,
+    from_code: Gaussian,
+    belief: Gaussian,
+    prior: Gaussian,
+    energy: np.ndarray,
+) -> None:
+    """Move `prior` towards belief / evidence, and give the beliefs' mean energy [n, k]."""
+    damp(prior, cavity(belief, evidence, from_code, 0.1), damping)
+    energy[:] = belief.energy.mean(axis=1)
+
+
 def channel_messages(
     cleaned: np.ndarray,
     weight: np.ndarray,

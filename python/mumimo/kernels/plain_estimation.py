@@ -13,6 +13,24 @@ def _apply(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.tensordot(matrix, values, 1)
 
 
+def add_pilots(
+    heard_at: np.ndarray,
+    links: np.ndarray,
+    values: np.ndarray,
+    grid: np.ndarray,
+    noise: np.ndarray,
+    evidence: Natural,
+) -> None:
+    """Multiply N(y / x, noise / |x|^2) into `evidence`, for each pilot x of `values`.
+
+    `heard_at` indexes the first two axes of `grid` as one, and `links` those of `evidence`.
+    """
+    heard = grid.reshape(-1, len(noise))[heard_at]
+    where = np.unravel_index(links, evidence.precision.shape[:2])
+    np.add.at(evidence.precision, where, np.abs(values[:, None]) ** 2 / noise)
+    np.add.at(evidence.weighted, where, values[:, None].conj() * heard / noise)
+
+
 def gmp_pass(
     size: int,
     bins: np.ndarray,

@@ -17,6 +17,11 @@ def partial_dft(
     output[:] = scale * np.exp(-2j * np.pi * np.outer(bins, positions) / size) @ values
 
 
+def beam_transform(inverse: bool, values: np.ndarray, output: np.ndarray) -> None:
+    """The unitary 2-D DFT of each snapshot [snapshot, column, row]."""
+    output[:] = (np.fft.ifft2 if inverse else np.fft.fft2)(values, norm="ortho")
+
+
 def convolve(sent: np.ndarray, channel: np.ndarray, received: np.ndarray) -> None:
     """received[i, m] = sum over taps l and users n of sent[i - l, n] channel[l, n, m]"""
     received[:] = 0

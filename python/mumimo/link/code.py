@@ -1,6 +1,7 @@
 """The rate-1/2 recursive systematic convolutional code."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,11 +31,11 @@ class Code:
         if max(self.masks) < 1 << self.memory:
             raise InputError("code.feedback or code.forward must be odd, to use the last register")
 
-    @property
+    @cached_property
     def memory(self) -> int:
         return _octal(self.feedback).bit_length() - 1
 
-    @property
+    @cached_property
     def masks(self) -> tuple[int, int]:
         """Feedback and forward taps, with bit i as the coefficient of D^i."""
         feedback, forward = (

@@ -40,7 +40,7 @@ class Constellation:
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         lowest, step = float(self.levels[0]), float(self.levels[1] - self.levels[0])
         axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
-        rank = np.rint((axes - lowest) / step).clip(0, len(self.levels) - 1)
+        rank = np.minimum(np.maximum(np.rint((axes - lowest) / step), 0), len(self.levels) - 1)
         return (lowest + step * rank).view(np.complex64)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import kernels
+from ..kernels.memory import empty
 from .layout import FrameLayout
 
 
@@ -10,7 +11,7 @@ def modulate(layout: FrameLayout, grid: np.ndarray, gain: float = 1.0) -> np.nda
     """[symbol, subcarrier, column] to [sample, column], prefixes included."""
     size = layout.size
     grid = np.ascontiguousarray(grid, np.complex64)
-    samples = np.empty((layout.length, grid.shape[2]), np.complex64)
+    samples = empty((layout.length, grid.shape[2]), np.complex64)
     for values, start, prefix in zip(grid, layout.starts, layout.prefixes, strict=True):
         # The inverse DFT at time n is the forward one at -n, and the prefix is negative time.
         times = np.arange(prefix, -size, -1, dtype=np.int32) % np.int32(size)
@@ -29,7 +30,7 @@ def demodulate(
     size = layout.size
     samples = np.ascontiguousarray(samples, np.complex64)
     times = np.arange(size, dtype=np.int32)
-    grid = np.empty((len(layout.starts), len(layout.bins), samples.shape[1]), np.complex64)
+    grid = empty((len(layout.starts), len(layout.bins), samples.shape[1]), np.complex64)
     for start, out in zip(layout.starts - early, grid, strict=True):
         window = samples[start : start + size]
         kernels.partial_dft(size, gain * size**-0.5, times, layout.bins, window, out)
@@ -41,7 +42,7 @@ def frequency_response(
 ) -> np.ndarray:
     """w = Phi h: [tap, user, antenna] to [subcarrier, user, antenna]."""
     if out is None:
-        out = np.empty((len(layout.bins), *taps.shape[1:]), np.complex64)
+        out = empty((len(layout.bins), *taps.shape[1:]), np.complex64)
     columns = np.ascontiguousarray(taps, np.complex64).reshape(len(taps), -1)
     delays = np.arange(len(taps), dtype=np.int32)
     kernels.partial_dft(layout.size, 1.0, delays, layout.bins, columns, out.reshape(len(out), -1))

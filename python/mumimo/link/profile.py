@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from .. import limits, settings
@@ -175,7 +176,7 @@ class Profile:
     def constellation(self) -> Constellation:
         return MODULATIONS[self.modulation]
 
-    @property
+    @cached_property
     def layout(self) -> FrameLayout:
         return layout_of(self.users, self.ofdm, self.channel, self.pilots, self.frame)
 

@@ -72,10 +72,10 @@ class Decoder:
     def _decode_bits(self) -> np.ndarray:
         profile, llr = self._profile, self._from_demapper.ravel()
         if profile.code.kind == "none":
-            return llr[self._slots.T]
+            return llr.take(self._slots.T)
         posterior = np.empty((profile.users, profile.coded_bits // 2), np.float32)
         kernels.bcjr(*profile.code.masks, self._slots, llr, self._prior.ravel(), posterior)
-        return posterior[:, : profile.information_bits]
+        return posterior[:, : profile.information_bits].copy()
 
     def _decode_table(self, likelihood: np.ndarray) -> tuple[np.ndarray, Symbols]:
         from .point_tables import demap_table, table_symbols

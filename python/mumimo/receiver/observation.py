@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.fft
 
+from .. import kernels
 from ..kernels.messages import power
 from ..link import ofdm
 from ..link.profile import Array, Profile
@@ -69,7 +69,7 @@ class Observation:
     def to_antennas(self, taps: np.ndarray) -> np.ndarray:
         """[tap, user, beam] at our scale to [antenna, user, tap] at the recording's."""
         if self.in_beams:
-            taps = beam_transform(taps, self.profile.array, inverse=True)
+            beam_transform(taps := taps.copy(), self.profile.array, inverse=True)
         return (taps * (1 / self.gain).astype(np.float32)).T
 
     def from_antennas(self, taps: np.ndarray) -> np.ndarray:
@@ -77,18 +77,19 @@ class Observation:
         channel = self.profile.channel
         taps = np.pad(taps.T * self.gain, ((channel.early, channel.late), (0, 0), (0, 0)))
         taps = np.ascontiguousarray(taps, np.complex64)
-        return beam_transform(taps, self.profile.array) if self.in_beams else taps
+        if self.in_beams:
+            beam_transform(taps, self.profile.array)
+        return taps
 
     def noise_variances(self) -> np.ndarray:
         """[antenna], at the recording's scale."""
         return self.noise * (self.profile.ofdm.amplitude / self.gain) ** 2
 
 
-def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> np.ndarray:
-    """The unitary 2-D DFT over the array, along the last axis."""
-    panel = values.reshape(*values.shape[:-1], array.columns, array.rows)
-    transform = scipy.fft.ifft2 if inverse else scipy.fft.fft2
-    return np.ascontiguousarray(transform(panel, norm="ortho")).reshape(values.shape)
+def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> None:
+    """The unitary 2-D DFT over the array, along the last axis and in place."""
+    panels = values.reshape(-1, array.columns, array.rows)
+    kernels.beam_transform(inverse, panels, panels)
 
 
 def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
@@ -144,12 +145,14 @@ def observe(
     sent = (power(layout.pilots).sum() + profile.users * layout.data_count) / len(axes)
     scale = balance * sent / max(total - unwanted, 0.1 * total)
     axes *= np.sqrt(scale).astype(np.float32).repeat(2)
+    if beams:
+        beam_transform(grid, profile.array)
 
     noise = np.maximum(noise * scale, NOISE_FLOOR * profile.users).astype(np.float32)
     learning = "each" if per_antenna and not beams else "common"
     return Observation(
         profile,
-        beam_transform(grid, profile.array) if beams else grid,
+        grid,
         np.full_like(noise, noise.mean()) if beams else noise,
         np.sqrt(scale) * coarse * profile.ofdm.amplitude,
         learning if noise_variance is None else None,

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.messages import Gaussian, Natural
 from .decoder import Decoder, Symbols
 from .observation import Observation
-from .training import pilot_symbols
+from .training import own_pilots
 
 #: A user's offset from the common one, in subcarriers: its spread, and how far we search.
 OFFSET_DEVIATION, OFFSET_REACH = 0.02, 0.08
@@ -107,7 +107,7 @@ class DriftingPhase(SteadyPhase):
         frame, layout = self._frame, self._frame.profile.layout
         total = np.zeros((frame.profile.users, len(self._slopes)))
         own = layout.pilots * layout.own_pilots
-        rows = [pilots.symbol for pilots in pilot_symbols(layout) if not pilots.detected]
+        rows = np.unique(own_pilots(layout, False).symbols).tolist()
         for first, second in combinations(rows[:4] + rows[4:][-2:], 2):
             products = (frame.grid[second] * frame.grid[first].conj() / frame.noise).sum(axis=1)
             expected = own[:, second] * own[:, first].conj()
@@ -121,12 +121,10 @@ class DriftingPhase(SteadyPhase):
         frame = self._frame
         match = np.zeros(self._phases.shape, complex)
         match[:, self._rows] = (weighted * sent.conj()).sum(axis=2)
-        for symbol, users, subcarriers, values, detected in pilot_symbols(frame.profile.layout):
-            if not detected:
-                heard = frame.grid[symbol, subcarriers] / frame.noise
-                filtered = (channel.mean[subcarriers, users].conj() * heard).sum(axis=1)
-                expected = values * self.turns[users, symbol]
-                np.add.at(match[:, symbol], users, filtered * expected.conj())
+        users, rows, subcarriers, values = own_pilots(frame.profile.layout, False)
+        heard = frame.grid[rows, subcarriers] * (1 / frame.noise)
+        filtered = np.einsum("pm,pm->p", channel.mean[subcarriers, users].conj(), heard)
+        np.add.at(match, (users, rows), filtered * (values * self.turns[users, rows]).conj())
         return match
 
     def _smooth(self, match: np.ndarray) -> None:

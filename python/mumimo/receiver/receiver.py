@@ -15,7 +15,7 @@ from .estimators.memory import ChannelMemory
 from .observation import Observation, observe
 from .phase import DriftingPhase, SteadyPhase
 from .recipes import Recipe, find_recipe
-from .result import Result, blank_iterate, payload, summarise
+from .result import Result, payload, summarise
 from .supervisor import Supervisor
 from .turbo import turbo_iterations
 
@@ -140,12 +140,12 @@ class Receiver:
             done += 1
             supervisor.judge(iterate)
             if history:
-                kept = supervisor.choice or blank_iterate(frame)
+                kept = supervisor.choice.iterate
                 steps.append((payload(self.profile, kept.llr)[0], frame.to_antennas(kept.taps.mean)))
             if supervisor.diverged or (supervisor.converged and self.early_stop):
                 break
         frame.noise[:] = np.nan_to_num(frame.noise, nan=frame.noise_floor)
-        result = summarise(frame, supervisor.choice or blank_iterate(frame), phase.offsets())
+        result = summarise(frame, supervisor.choice, phase.offsets())
         result.iterations, result.diverged, result.history = done, supervisor.diverged, steps
         return result
 

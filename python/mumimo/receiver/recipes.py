@@ -45,7 +45,7 @@ _BUILT_IN = (
         "joint detection, learned beam-space prior",
         JointDetector,
         LearnedEstimator,
-        damping=0.8,
+        damping=0.9,
         beams=True,
     ),
     Recipe("ep-qa-l", "the paper's, learning the PDP", EpQaDetector, GmpEstimator, damping=0.7),
@@ -86,7 +86,7 @@ _BUILT_IN = (
         "ep-joint without estimation, a bound",
         JointDetector,
         KnownChannel,
-        damping=0.8,
+        damping=0.9,
         oracle="the true channel",
     ),
 )

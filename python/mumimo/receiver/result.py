@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.messages import Gaussian, Natural, power
+from ..kernels.messages import power
 from ..link.profile import Profile
-from .decoder import Symbols
 from .observation import Observation
+from .supervisor import Judged
 from .training import users_present
-from .turbo import Iterate
 
 
 @dataclass
@@ -41,14 +40,6 @@ class Result:
         return np.array([packet is not None for packet in self.packets])
 
 
-def blank_iterate(frame: Observation) -> Iterate:
-    """Stands in where no iteration came out finite."""
-    unknown = Gaussian.centred(frame.symbol_shape)
-    llr = np.zeros((frame.profile.users, frame.profile.information_bits), np.float32)
-    symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown)
-    return Iterate(llr, symbols, Gaussian.centred(frame.tap_shape, 0.0))
-
-
 def payload(profile: Profile, llr: np.ndarray) -> tuple[np.ndarray, list[bytes | None] | None]:
     """Decided payload bits [user, bit], and the packets if the profile has them."""
     bits = (llr > 0).view(np.uint8)
@@ -59,8 +50,8 @@ def payload(profile: Profile, llr: np.ndarray) -> tuple[np.ndarray, list[bytes |
     return bits, [None if length is None else whole[:length] for whole, length in unpacked]
 
 
-def summarise(frame: Observation, iterate: Iterate, offsets: np.ndarray) -> Result:
-    profile = frame.profile
+def summarise(frame: Observation, judged: Judged, offsets: np.ndarray) -> Result:
+    profile, iterate = frame.profile, judged.iterate
     data = np.flatnonzero(profile.layout.is_data[profile.layout.detected])
 
     def on_data(values: np.ndarray) -> np.ndarray:
@@ -68,7 +59,7 @@ def summarise(frame: Observation, iterate: Iterate, offsets: np.ndarray) -> Resu
         return values if len(data) == values.shape[1] else values.take(data, axis=1)
 
     evidence = iterate.symbols.evidence
-    equalised = on_data(evidence.mean)
+    equalised = on_data(judged.equalised)
     decided = profile.constellation.nearest(on_data(iterate.symbols.belief.mean))
     bits, packets = payload(profile, iterate.llr)
     present = np.ones(profile.users, bool)
@@ -78,7 +69,7 @@ def summarise(frame: Observation, iterate: Iterate, offsets: np.ndarray) -> Resu
         bits=bits,
         symbols=equalised,
         taps=frame.to_antennas(iterate.taps.mean),
-        pdp=(iterate.taps.energy / frame.gain**2).mean(axis=2).T,
+        pdp=np.einsum("lnm,m->nl", iterate.taps.energy, frame.gain**-2 / profile.antennas),
         noise_variance=frame.noise_variances(),
         sinr_db=_decibels(on_data(evidence.precision).mean(axis=1)),
         evm_db=_decibels(power(equalised - decided).mean(axis=1)),

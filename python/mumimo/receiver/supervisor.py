@@ -1,8 +1,13 @@
 """When to stop iterating and which iterate to keep, judged without ground truth."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ..kernels.messages import power
+from .. import kernels
+from ..kernels.messages import Gaussian, Natural
+from .decoder import Symbols
 from .observation import Observation
 from .training import users_present
 from .turbo import Iterate
@@ -10,52 +15,73 @@ from .turbo import Iterate
 #: An estimate with this many times the power that was received has left reality.
 RUNAWAY = 4.0
 #: The last iterate is kept unless an earlier one fitted its symbols this many times better.
-RELAPSE = 1.5
+RELAPSE = 2.0
 #: Stop once the decoders expect fewer bit errors than this in the whole frame.
-FEW_ERRORS = 0.02
+FEW_ERRORS = 0.1
 #: Or once no decision changed, and the errors they expect fell by less than this factor.
-STALLED = 0.5
+STALLED = 0.7
+
+
+class Judged(NamedTuple):
+    iterate: Iterate
+    equalised: np.ndarray  # [user, symbol, subcarrier]: the mean of the detector's evidence
+    misfit: float  # its squared distance from the decoders' symbols
+    expected_errors: float
+
+    @classmethod
+    def blank(cls, frame: Observation) -> "Judged":
+        """Stands in until an iteration comes out finite."""
+        unknown = Gaussian.centred(frame.symbol_shape)
+        llr = np.zeros((frame.profile.users, frame.profile.information_bits), np.float32)
+        symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown)
+        iterate = Iterate(llr, symbols, Gaussian.centred(frame.tap_shape, 0.0))
+        return cls(iterate, unknown.mean, math.inf, math.inf)
 
 
 class Supervisor:
     def __init__(self, frame: Observation) -> None:
         self._frame = frame
-        self.diverged = False
-        self.converged = False
-        self._best: Iterate | None = None
-        self._last: Iterate | None = None
-        self._best_misfit = self._last_misfit = self._expected_errors = np.inf
+        self.diverged = self.converged = False
+        self._best: Judged | None = None
+        self._last: Judged | None = None
+        profile = frame.profile
+        self._runaway = RUNAWAY * (profile.users * profile.antennas + float(frame.noise.sum()))
 
     @property
-    def choice(self) -> Iterate | None:
-        """The iterate to report, or None if not even the first was finite."""
-        relapsed = self.diverged or self._last_misfit > RELAPSE * self._best_misfit
+    def choice(self) -> Judged:
+        """The iterate to report."""
+        if self._best is None or self._last is None:
+            return Judged.blank(self._frame)
+        relapsed = self.diverged or self._last.misfit > RELAPSE * self._best.misfit
         return self._best if relapsed else self._last
 
     def judge(self, iterate: Iterate) -> None:
-        frame, symbols = self._frame, iterate.symbols
-        misfit = float(power(symbols.evidence.mean - symbols.belief.mean).mean())
-        channel_power = power(iterate.taps.mean).sum() / frame.profile.antennas
-        plausible = channel_power < RUNAWAY * (frame.profile.users + frame.noise.mean())
-        if not (plausible and np.isfinite(misfit)):
+        symbols, earlier = iterate.symbols, self._last
+        equalised, scores = np.empty_like(symbols.belief.mean), np.empty(4, np.float32)
+        kernels.assess(
+            symbols.evidence,
+            symbols.belief.mean,
+            iterate.llr,
+            earlier.iterate.llr if earlier else iterate.llr,
+            iterate.taps.mean,
+            equalised,
+            scores,
+        )
+        misfit, errors, changes, channel_power = scores.tolist()
+        if not (channel_power < self._runaway and math.isfinite(misfit)):
             self.diverged = True
             return
-        self.converged = self._settled(iterate)
-        self._last, self._last_misfit = iterate, misfit
-        if misfit < self._best_misfit:
-            self._best, self._best_misfit = iterate, misfit
+        self._last = Judged(iterate, equalised, misfit, errors)
+        if self._best is None or misfit < self._best.misfit:
+            self._best = self._last
 
-    def _settled(self, iterate: Iterate) -> bool:
-        profile, llr = self._frame.profile, iterate.llr
-        if profile.frame.packets:
-            unpack = profile.packet_format.unpack
-            failed = [unpack(user, bits)[1] is None for user, bits in enumerate(llr > 0)]
-            return not any(failed) or not (failed & users_present(self._frame)).any()
-        odds = np.exp(-np.abs(llr))
-        before, self._expected_errors = self._expected_errors, float((odds / (1 + odds)).sum())
-        if self._last is None:  # the channel estimate has not seen any data yet
-            return False
-        unchanged = np.array_equal(llr > 0, self._last.llr > 0)
-        return self._expected_errors < FEW_ERRORS or (
-            unchanged and self._expected_errors > STALLED * before
-        )
+        if self._frame.profile.frame.packets:
+            self.converged = self._all_packets_hold(iterate.llr)
+        elif earlier:
+            stalled = not changes and errors > STALLED * earlier.expected_errors
+            self.converged = errors < FEW_ERRORS or stalled
+
+    def _all_packets_hold(self, llr: np.ndarray) -> bool:
+        unpack = self._frame.profile.packet_format.unpack
+        failed = np.array([unpack(user, bits)[1] is None for user, bits in enumerate(llr > 0)])
+        return not failed.any() or not (failed & users_present(self._frame)).any()

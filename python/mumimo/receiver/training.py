@@ -5,41 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import kernels
 from ..kernels.messages import Natural, power
 from ..link.layout import FrameLayout
 from .observation import Observation
 
 
-class PilotSymbol(NamedTuple):
-    symbol: int
-    users: np.ndarray  # [pilot]
+class OwnPilots(NamedTuple):
+    """Each field is [pilot]."""
+
+    users: np.ndarray
+    symbols: np.ndarray
     subcarriers: np.ndarray
     values: np.ndarray
-    detected: bool  # if so, the detector's messages cover these pilots too
 
 
 @lru_cache(maxsize=16)
-def pilot_symbols(layout: FrameLayout) -> list[PilotSymbol]:
-    found = []
-    for symbol in np.flatnonzero(layout.own_pilots.any(axis=(0, 2))).tolist():
-        users, subcarriers = np.nonzero(layout.own_pilots[:, symbol])
-        values = layout.pilots[users, symbol, subcarriers]
-        found.append(PilotSymbol(symbol, users, subcarriers, values, symbol in layout.detected))
-    return found
+def own_pilots(layout: FrameLayout, among_data: bool) -> OwnPilots:
+    """Pilots that lie `among_data` can be left out, since the detector's messages cover them."""
+    chosen = layout.own_pilots.copy()
+    chosen[:, layout.detected] &= among_data
+    users, symbols, subcarriers = (index.astype(np.int32) for index in np.nonzero(chosen))
+    return OwnPilots(users, symbols, subcarriers, layout.pilots[chosen])
 
 
 def add_pilots(frame: Observation, data: Natural | None, turns: np.ndarray | None) -> Natural:
-    """Multiply the messages N(y / x, noise / |x|^2) into the data's, in place.
+    """Multiply the pilots' messages into the data's [subcarrier, user, antenna], in place.
 
-    Evidence is [subcarrier, user, antenna]. `turns` [user, symbol] are the users' phase factors.
+    `turns` [user, symbol] are the users' phase factors, where those are tracked.
     """
-    evidence, weight = data or Natural.zeros(frame.channel_shape), 1 / frame.noise
-    for symbol, users, subcarriers, values, detected in pilot_symbols(frame.profile.layout):
-        if data is None or not detected:
-            sent = values if turns is None else values * turns[users, symbol]
-            heard = frame.grid[symbol, subcarriers] * weight
-            evidence.precision[subcarriers, users] += power(values)[:, None] * weight
-            evidence.weighted[subcarriers, users] += sent.conj()[:, None] * heard
+    users, symbols, subcarriers, values = own_pilots(frame.profile.layout, data is None)
+    evidence = data or Natural.zeros(frame.channel_shape)
+    if len(values):
+        kernels.add_pilots(
+            symbols * frame.grid.shape[1] + subcarriers,
+            subcarriers * frame.profile.users + users,
+            values if turns is None else values * turns[users, symbols],
+            frame.grid,
+            frame.noise,
+            evidence,
+        )
     return evidence
 
 

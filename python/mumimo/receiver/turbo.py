@@ -63,5 +63,5 @@ def turbo_iterations(
         from_data = detector.feed_back(phase.follow(symbols, estimator.response))
         if from_data is not None:
             estimator.update(add_pilots(frame, from_data, phase.turns))
-        yield Iterate(llr, symbols, Gaussian(*map(np.copy, estimator.taps)))
+        yield Iterate(llr, symbols, Gaussian(estimator.taps[0].copy(), estimator.taps[1].copy()))
         evidence = detector.detect(estimator.response)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ... import kernels
-from ...kernels.messages import Gaussian, Natural, cavity, damp
+from ...kernels.memory import empty, zeros
+from ...kernels.messages import Gaussian, Natural
 from ..decoder import Symbols
 from ..observation import Observation
 
@@ -15,16 +16,16 @@ class JointDetector:
         self._frame = frame
         users, _, subcarriers = frame.symbol_shape
         self._prior = Gaussian.centred(frame.symbol_shape)
-        self._mean = np.zeros(frame.symbol_shape, np.complex64)
+        self._mean = zeros(frame.symbol_shape, np.complex64)
         self._energy = np.ones((users, subcarriers), np.float32)
-        self._residual = np.zeros_like(frame.received)
-        self._cleaned = np.empty_like(frame.received)
-        self._weight = np.empty(frame.received.shape[1:], np.float32)
-        self._gram = np.empty((users, users, subcarriers), np.complex64)
-        self._covariance = np.empty_like(self._gram)
-        self._matched = np.empty_like(self._mean)
+        self._residual = zeros(frame.received.shape, np.complex64)
+        self._cleaned = empty(frame.received.shape, np.complex64)
+        self._weight = empty(frame.received.shape[1:], np.float32)
+        self._gram = empty((users, users, subcarriers), np.complex64)
+        self._covariance = empty(self._gram.shape, np.complex64)
+        self._matched = empty(frame.symbol_shape, np.complex64)
         self._to_channel = Natural.empty(frame.channel_shape)
-        self._misfit = np.empty((2, frame.profile.antennas), np.float32)
+        self._misfit = empty((2, frame.profile.antennas), np.float32)
         self._first = True
 
     def detect(self, channel: Gaussian) -> Natural:
@@ -44,9 +45,14 @@ class JointDetector:
         return self._separate()
 
     def feed_back(self, symbols: Symbols) -> Natural | None:
-        sites = cavity(symbols.belief, symbols.evidence, symbols.from_code, least=0.1)
-        damp(self._prior, sites, 1.0 if self._first and FIRST else self._frame.damping)
-        self._energy = symbols.belief.energy.mean(axis=1)
+        kernels.renew_priors(
+            1.0 if self._first else self._frame.damping,
+            symbols.evidence,
+            symbols.from_code,
+            symbols.belief,
+            self._prior,
+            self._energy,
+        )
         self._separate()
         kernels.channel_messages(
             self._cleaned,
@@ -68,9 +74,6 @@ class JointDetector:
             self._gram, self._matched, self._prior, extrinsic, self._mean, self._covariance
         )
         return extrinsic
-
-
-FIRST = True
 
 
 class LinearDetector(JointDetector):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import kernels
+from ...kernels.memory import zeros
 from ...kernels.messages import Gaussian, Natural
 from ..observation import Observation
 from .oracle import true_tap_variance
@@ -18,9 +19,9 @@ class GmpEstimator:
         self.taps = Gaussian.centred(frame.tap_shape, 1 / frame.tap_shape[0])
         self.response = Gaussian.empty(frame.channel_shape)
         self._prior_variance = self.taps.variance.copy()
-        self._xi = np.zeros_like(self.taps.mean)
-        self._epsilon = np.zeros_like(self.response.mean)
-        self._extrinsic = np.zeros_like(self.response.mean)
+        self._xi = zeros(frame.tap_shape, np.complex64)
+        self._epsilon = zeros(frame.channel_shape, np.complex64)
+        self._extrinsic = zeros(frame.channel_shape, np.complex64)
 
     def start(self, pilots: Natural) -> None:
         for _ in range(PILOT_PASSES):

@@ -11,8 +11,8 @@ from ...link.ofdm import frequency_response
 from ..observation import Observation
 from .memory import ChannelMemory
 
-EM_STEPS = 3
-START = 3
+#: EM steps on the prior in each iteration, and on the pilots alone, where EM creeps.
+EM_STEPS, PILOT_EM_STEPS = 6, 18
 
 
 @lru_cache(maxsize=16)
@@ -40,10 +40,10 @@ class LearnedEstimator:
 
     def start(self, pilots: Natural) -> None:
         if self._exact:
-            self._solve(pilots, EM_STEPS)
+            self._solve(pilots, PILOT_EM_STEPS)
             self._solve(pilots, EM_STEPS)
         else:
-            self._step(pilots, START)
+            self._step(pilots, PILOT_EM_STEPS)
 
     def update(self, evidence: Natural) -> None:
         (self._solve if self._exact else self._step)(evidence, EM_STEPS)
