@@ -6,13 +6,13 @@ namespace gr::mumimo
 
 void run(Path, const Assess job)
 {
-    Real misfit{}, errors{}, changes{}, power{};
+    Real energy{}, errors{}, changes{}, power{};
     for (Index at = 0; at < job.symbols; at += lanes) {
         const Index count = job.symbols - at;
         const Natural evidence = load(job.evidence, at, count);
         const Complex mean = evidence.weighted * (1 / max(evidence.precision, 1e-6f));
         store(job.equalised + at, mean, count);
-        misfit += min(splat(1.0f), norm(mean - load(job.belief + at, count))); // keeps a NaN
+        energy += norm(mean);
     }
     for (Index at = 0; at < job.bits; at += lanes) {
         const Real llr = load(job.llr + at, job.bits - at);
@@ -27,7 +27,7 @@ void run(Path, const Assess job)
         vectors_for(job.bits) * lanes - job.bits; // each counted half an error
     for (Index lane = lanes - empty_lanes; lane < lanes; ++lane)
         errors[lane] -= 0.5f;
-    job.scores[0] = sum(misfit);
+    job.scores[0] = sum(energy);
     job.scores[1] = sum(errors);
     job.scores[2] = sum(changes);
     job.scores[3] = sum(power);

@@ -61,11 +61,10 @@ MUMIMO_KERNEL(SymbolMoments);
 struct Assess {
     Index symbols, bits, taps;
     NaturalsIn evidence;            // [symbol]
-    const Sample* belief;           // [symbol]
     const float *llr, *earlier_llr; // [bit]
     const Sample* channel;          // [tap]
     Sample* equalised;              // [symbol]: the evidence's mean
-    // Four sums: min(|equalised - belief|^2, 1), expected errors, changed decisions, |channel|^2.
+    // Four sums: |equalised|^2, expected errors, changed decisions, |channel|^2.
     float* scores;
 };
 MUMIMO_KERNEL(Assess);

@@ -79,7 +79,7 @@ void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
                         a.gaussians_out(belief, "belief", "NTS")});
 }
 
-void assess(Pair evidence, Array belief, Array llr, Array earlier_llr, Array channel,
+void assess(Pair evidence, Array llr, Array earlier_llr, Array channel,
             Array equalised, Array scores)
 {
     Arguments a;
@@ -88,7 +88,7 @@ void assess(Pair evidence, Array belief, Array llr, Array earlier_llr, Array cha
     const auto* decisions = a.in<float>(llr, "llr", "NB");
     const auto* taps = a.in<Sample>(channel, "channel", "LNM");
     a.run(Assess{
-        belief.size(), llr.size(), channel.size(), messages, a.in<Sample>(belief, "belief", "NTS"),
+        a['N'] * a['T'] * a['S'], llr.size(), channel.size(), messages, 
         decisions, a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
         a.out<Sample>(equalised, "equalised", "NTS"), a.out<float>(scores, "scores", "4")});
 }

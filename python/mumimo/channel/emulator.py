@@ -101,9 +101,10 @@ class Channel:
         kernels.convolve(radiated, taps, signal)
 
         gap, variance = radios.gap(frame), self.noise_variance
+        tail = profile.channel.late if self.impairments.gap else 0  # room for late users
         samples = complex_normal(
             generator(self.seed, Purpose.NOISE, frame),
-            (gap + profile.frame_length, profile.antennas),
+            (gap + profile.frame_length + tail, profile.antennas),
             variance * radios.noise_factors,
         )
         self._superpose(samples, signal, gap - radios.precursor)

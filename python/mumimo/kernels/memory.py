@@ -1,5 +1,7 @@
-"""Arrays that start on a cache line. NumPy's do not, and the kernels lose a third for it."""
+"""Memory for the kernels."""
 
+import ctypes
+import functools
 import math
 
 import numpy as np
@@ -12,6 +14,7 @@ _LINE = 64
 
 
 def empty(shape: Shape, dtype: DTypeLike) -> np.ndarray:
+    """An array that starts on a cache line. NumPy's do not, which slows wide loads by a third."""
     raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -address(raw) % _LINE)
 
@@ -20,3 +23,17 @@ def zeros(shape: Shape, dtype: DTypeLike) -> np.ndarray:
     array = empty(shape, dtype)
     array.view(np.uint8).fill(0)
     return array
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Ask glibc to keep what one frame frees for the next, for the rest of the process.
+
+    Otherwise it hands the memory back after every frame, and faulting it in again can take a
+    fifth of the time.
+    """
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt is not None:
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 64 << 20)

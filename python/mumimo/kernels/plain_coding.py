@@ -104,7 +104,6 @@ def symbol_moments(
 
 def assess(
     evidence: Natural,
-    belief: np.ndarray,
     llr: np.ndarray,
     earlier_llr: np.ndarray,
     channel: np.ndarray,
@@ -114,7 +113,7 @@ def assess(
     """The evidence's mean, and four sums that tell how far an iteration got."""
     equalised[:] = evidence.mean
     scores[:] = (
-        np.minimum(power(equalised - belief), 1).sum(),
+        power(equalised).sum(),
         expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
         np.count_nonzero((llr > 0) != (earlier_llr > 0)),
         power(channel).sum(),

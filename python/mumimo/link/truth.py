@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.messages import power
+from .ofdm import frequency_response
+from .profile import Profile
 
 
 @dataclass(frozen=True)
@@ -28,3 +30,27 @@ def nmse(true_taps: np.ndarray, estimate: np.ndarray, early: int = 0) -> np.ndar
     live = energy > 0
     ratio = np.divide(power(error).sum(axis=0), energy, out=np.zeros_like(energy), where=live)
     return ratio.sum(axis=1) / live.sum(axis=1).clip(1)
+
+
+def in_band_nmse(profile: Profile, true_taps: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """As `nmse`, on the used subcarriers, and after each user's best delay and phase.
+
+    Guard bands hide part of the taps, and a synchronised receiver has its own origin of time.
+    """
+    layout, oversampled = profile.layout, 64 * profile.ofdm.subcarriers
+    true, estimated = (frequency_response(layout, taps.T) for taps in (true_taps, estimate))
+    centred = (layout.bins + layout.size // 2) % layout.size - layout.size // 2
+    spectrum = np.zeros((profile.users, oversampled), complex)
+    spectrum[:, centred] = np.einsum("knm,knm->nk", estimated, true.conj())
+    match = np.fft.ifft(spectrum)
+    delay = np.abs(match).argmax(axis=1)
+    phase = np.angle(match[np.arange(profile.users), delay])
+    turns = np.exp(1j * (2 * np.pi * np.outer(centred, delay) / oversampled - phase))
+    return nmse(true.T, (estimated * turns[..., None].astype(np.complex64)).T)
+
+
+def channel_error(profile: Profile, true_taps: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """[user]: whichever NMSE suits the profile."""
+    if profile.frame.preamble:
+        return in_band_nmse(profile, true_taps, estimate)
+    return nmse(true_taps, estimate, profile.channel.early)

@@ -20,6 +20,7 @@ class Symbols:
     evidence: Natural  # the detector's own, extrinsic
     from_code: Gaussian  # the code's opinion alone (M -> x)
     belief: Gaussian  # the two together
+    prior_llr: np.ndarray  # [bit, ...]: lambda_a, valid until the next decoding
     log_belief: np.ndarray | None = None  # [..., point], for a detector that gave a table
 
 
@@ -61,7 +62,7 @@ class Decoder:
         """Beliefs under the code's latest opinion, which is none before the first decoding."""
         from_code, belief = Gaussian.empty(self._shape), Gaussian.empty(self._shape)
         kernels.symbol_moments(evidence, self._prior, from_code, belief)
-        return Symbols(evidence, self._with_pilots(from_code), self._with_pilots(belief))
+        return Symbols(evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior)
 
     def _with_pilots(self, symbols: Gaussian) -> Gaussian:
         if self._pilots.size:
@@ -84,4 +85,4 @@ class Decoder:
         self._from_demapper[:] = demap_table(constellation, likelihood, self._prior)
         llr = self._decode_bits()
         evidence, from_code, belief, table = table_symbols(constellation, likelihood, self._prior)
-        return llr, Symbols(evidence, from_code, self._with_pilots(belief), table)
+        return llr, Symbols(evidence, from_code, self._with_pilots(belief), self._prior, table)

@@ -84,6 +84,7 @@ class DriftingPhase(SteadyPhase):
             as_detected,
             Gaussian(from_code.mean * turns, from_code.variance),
             Gaussian(belief.mean * turns, belief.variance),
+            symbols.prior_llr,
         )
 
     def offsets(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, check_count, check_range
+from ..kernels.memory import keep_freed_memory
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from .estimators.learned import LearnedEstimator
@@ -59,11 +60,12 @@ class Receiver:
         real_radios = profile.frame.preamble and not recipe.oracle
         self.per_antenna_noise = real_radios if per_antenna_noise is None else per_antenna_noise
         self.track_phase = real_radios if track_phase is None else track_phase
-        if self.track_phase and not recipe.gaussian:
-            raise InputError(f"{recipe.name} cannot track phase: its evidence is not Gaussian")
+        if self.track_phase and not recipe.turnable:
+            raise InputError(f"{recipe.name} cannot track phase; ep-joint, ep-qa-l and lmmse can")
         if track_channel and recipe.estimator is not LearnedEstimator:
             raise InputError(f"{recipe.name} cannot track the channel; ep-joint can")
         self._memory = ChannelMemory() if track_channel else None
+        keep_freed_memory()
 
     @property
     def tracks_channel(self) -> bool:
@@ -135,7 +137,7 @@ class Receiver:
             estimator.memory = memory
         phase = DriftingPhase(frame) if self.track_phase else SteadyPhase(frame)
         loop = turbo_iterations(frame, self.recipe.detector(frame), estimator, phase)
-        supervisor, steps, done = Supervisor(frame), [], 0
+        supervisor, steps, done = Supervisor(frame, self.recipe.overconfident), [], 0
         for iterate in islice(loop, iterations):
             done += 1
             supervisor.judge(iterate)

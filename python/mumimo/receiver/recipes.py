@@ -26,7 +26,8 @@ class Recipe:
     damping: float = 1.0  # the weight of a new message
     beams: bool = False  # work in beam space if the array is calibrated
     oracle: str = ""  # the ground truth that it is given
-    gaussian: bool = True  # its evidence is Gaussian, as phase tracking needs
+    overconfident: bool = False  # its LLRs can be too large to tell when it has converged
+    turnable: bool = True  # it takes symbols at any phase, as phase tracking needs
 
 
 def _baseline(module: str, name: str) -> Callable[[Observation], Any]:
@@ -39,6 +40,28 @@ def _baseline(module: str, name: str) -> Callable[[Observation], Any]:
 
 
 _PDP = "the true PDP"
+# The paper ran 15 iterations. One frame in some hundreds of its 16 x 8 system needs more.
+_EP_QA_L = Recipe(
+    "ep-qa-l",
+    "the paper's receiver, which learns the PDP",
+    EpQaDetector,
+    GmpEstimator,
+    iterations=25,
+    damping=0.7,
+    overconfident=True,
+)
+_EP_QA = replace(
+    _EP_QA_L, name="ep-qa", summary="the paper's", estimator=OracleGmpEstimator, oracle=_PDP
+)
+_BP_MF = replace(
+    _EP_QA,
+    name="bp-mf",
+    summary="belief propagation and mean field",
+    detector=_baseline("detectors.mean_field", "MeanFieldDetector"),
+    estimator=_baseline("estimators.mean_field", "ExactEstimator"),
+    damping=1.0,
+    turnable=False,
+)
 _BUILT_IN = (
     Recipe(
         "ep-joint",
@@ -48,30 +71,22 @@ _BUILT_IN = (
         damping=0.9,
         beams=True,
     ),
-    Recipe("ep-qa-l", "the paper's, learning the PDP", EpQaDetector, GmpEstimator, damping=0.7),
-    Recipe("ep-qa", "the paper's", EpQaDetector, OracleGmpEstimator, damping=0.7, oracle=_PDP),
-    Recipe(
-        "bp-ga",
-        "belief propagation with Gaussian approximation",
-        _baseline("detectors.bp_ga", "BpGaDetector"),
-        OracleGmpEstimator,
-        damping=0.7,
-        oracle=_PDP,
-        gaussian=False,
+    _EP_QA_L,
+    _EP_QA,
+    replace(
+        _EP_QA,
+        name="bp-ga",
+        summary="belief propagation with Gaussian approximation",
+        detector=_baseline("detectors.bp_ga", "BpGaDetector"),
+        damping=0.8,
+        turnable=False,
     ),
-    Recipe(
-        "bp-mf",
-        "belief propagation and mean field",
-        _baseline("detectors.mean_field", "MeanFieldDetector"),
-        _baseline("estimators.mean_field", "ExactEstimator"),
-        oracle=_PDP,
-    ),
-    Recipe(
-        "bp-mf-m",
-        "bp-mf with a Markov channel model",
-        _baseline("detectors.mean_field", "MeanFieldDetector"),
-        _baseline("estimators.mean_field", "MarkovEstimator"),
-        oracle=_PDP,
+    _BP_MF,
+    replace(
+        _BP_MF,
+        name="bp-mf-m",
+        summary="bp-mf with a Markov channel model",
+        estimator=_baseline("estimators.mean_field", "MarkovEstimator"),
     ),
     Recipe("lmmse", "pilots only, linear detection", LinearDetector, PilotEstimator, iterations=1),
     Recipe(

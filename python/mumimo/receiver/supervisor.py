@@ -12,10 +12,10 @@ from .observation import Observation
 from .training import users_present
 from .turbo import Iterate
 
-#: An estimate with this many times the power that was received has left reality.
+#: No sound channel estimate explains more than this many times the power that was received.
+SOUND = 1.2
+#: One that explains this many times has run away, and will not come back.
 RUNAWAY = 4.0
-#: The last iterate is kept unless an earlier one fitted its symbols this many times better.
-RELAPSE = 2.0
 #: Stop once the decoders expect fewer bit errors than this in the whole frame.
 FEW_ERRORS = 0.1
 #: Or once no decision changed, and the errors they expect fell by less than this factor.
@@ -25,7 +25,6 @@ STALLED = 0.7
 class Judged(NamedTuple):
     iterate: Iterate
     equalised: np.ndarray  # [user, symbol, subcarrier]: the mean of the detector's evidence
-    misfit: float  # its squared distance from the decoders' symbols
     expected_errors: float
 
     @classmethod
@@ -33,53 +32,52 @@ class Judged(NamedTuple):
         """Stands in until an iteration comes out finite."""
         unknown = Gaussian.centred(frame.symbol_shape)
         llr = np.zeros((frame.profile.users, frame.profile.information_bits), np.float32)
-        symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown)
+        symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown, np.zeros(0))
         iterate = Iterate(llr, symbols, Gaussian.centred(frame.tap_shape, 0.0))
-        return cls(iterate, unknown.mean, math.inf, math.inf)
+        return cls(iterate, unknown.mean, math.inf)
 
 
 class Supervisor:
-    def __init__(self, frame: Observation) -> None:
-        self._frame = frame
-        self.diverged = self.converged = False
+    def __init__(self, frame: Observation, overconfident: bool = False) -> None:
+        self._frame, self._overconfident = frame, overconfident
+        self.diverged = self.converged = self._sound = False
         self._best: Judged | None = None
         self._last: Judged | None = None
         profile = frame.profile
-        self._runaway = RUNAWAY * (profile.users * profile.antennas + float(frame.noise.sum()))
+        self._received = profile.users * profile.antennas + float(frame.noise.sum())
 
     @property
     def choice(self) -> Judged:
-        """The iterate to report."""
+        """The last iterate if it is sound, or else the sound one that expects fewest errors."""
         if self._best is None or self._last is None:
             return Judged.blank(self._frame)
-        relapsed = self.diverged or self._last.misfit > RELAPSE * self._best.misfit
-        return self._best if relapsed else self._last
+        return self._last if self._sound else self._best
 
     def judge(self, iterate: Iterate) -> None:
         symbols, earlier = iterate.symbols, self._last
         equalised, scores = np.empty_like(symbols.belief.mean), np.empty(4, np.float32)
         kernels.assess(
             symbols.evidence,
-            symbols.belief.mean,
             iterate.llr,
             earlier.iterate.llr if earlier else iterate.llr,
             iterate.taps.mean,
             equalised,
             scores,
         )
-        misfit, errors, changes, channel_power = scores.tolist()
-        if not (channel_power < self._runaway and math.isfinite(misfit)):
-            self.diverged = True
+        energy, errors, changes, explained = scores.tolist()
+        self.diverged = not (explained < RUNAWAY * self._received and math.isfinite(energy))
+        self._sound = not self.diverged and explained < SOUND * self._received
+        if self.diverged:
             return
-        self._last = Judged(iterate, equalised, misfit, errors)
-        if self._best is None or misfit < self._best.misfit:
+        self._last = Judged(iterate, equalised, errors)
+        if self._best is None or (self._sound and errors < self._best.expected_errors):
             self._best = self._last
 
         if self._frame.profile.frame.packets:
             self.converged = self._all_packets_hold(iterate.llr)
         elif earlier:
             stalled = not changes and errors > STALLED * earlier.expected_errors
-            self.converged = errors < FEW_ERRORS or stalled
+            self.converged = stalled or (errors < FEW_ERRORS and not self._overconfident)
 
     def _all_packets_hold(self, llr: np.ndarray) -> bool:
         unpack = self._frame.profile.packet_format.unpack

@@ -1,0 +1,1 @@
+"""Measuring receivers: simulated frames, sweeps, their results, plots and complexity."""

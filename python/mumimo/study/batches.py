@@ -1,0 +1,75 @@
+"""The unit of a sweep's work: some consecutive frames of one point."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..link.truth import channel_error
+from ..receiver.receiver import Receiver
+from ..receiver.recipes import Recipe
+from ..receiver.result import Result
+from ..receiver.synchroniser import Synchroniser
+from .plan import Coordinates, Plan
+from .scenario import SimulatedFrame
+
+
+class Outcome(NamedTuple):
+    """Of one frame. A receiver that stopped early keeps its last figures in later iterations."""
+
+    bits: int
+    errors: list[int]  # [iteration]
+    nmse: list[float]  # [iteration]
+    iterations: int
+    diverged: bool
+    cpu_seconds: float
+
+
+def run_batch(
+    plan: Plan, point: Coordinates, recipe: Recipe, first: int, count: int
+) -> list[Outcome]:
+    outcomes, in_error = [], 0
+    with threadpool_limits(1):
+        for outcome in _outcomes(plan, point, recipe, first, count):
+            outcomes.append(outcome)
+            in_error += outcome.errors[-1] > 0
+            if in_error >= plan.errors:
+                break
+    return outcomes
+
+
+def _outcomes(
+    plan: Plan, point: Coordinates, recipe: Recipe, first: int, count: int
+) -> Iterator[Outcome]:
+    scenario, receiver = plan.set_up(point, recipe)
+    profile = scenario.profile
+    for frame in scenario.frames(count, first):
+        if scenario.synchronised:
+            result = _find_and_decode(receiver, frame)
+        else:
+            result = receiver.decode(frame.samples, frame.truth, history=True)
+        history = result.history if result else [(0 * frame.bits, 0 * frame.truth.taps)]
+        active = frame.truth.pdp.any(axis=1)
+        errors = [np.count_nonzero((bits != frame.bits)[active]) for bits, _ in history]
+        nmse = [
+            float(channel_error(profile, frame.truth.taps, taps).sum() / max(active.sum(), 1))
+            for _, taps in history
+        ]
+        skipped = receiver.iterations - len(history)
+        yield Outcome(
+            int(active.sum()) * profile.payload_bits,
+            errors + errors[-1:] * skipped,
+            nmse + nmse[-1:] * skipped,
+            result.iterations if result else 0,
+            bool(result and result.diverged),
+            result.cpu_seconds if result else 0.0,
+        )
+
+
+def _find_and_decode(receiver: Receiver, frame: SimulatedFrame) -> Result | None:
+    prefix = receiver.profile.ofdm.prefix
+    for found in Synchroniser(receiver.profile).push(np.pad(frame.samples, ((0, prefix), (0, 0)))):
+        if abs(found.start - frame.start) <= prefix:
+            return receiver.decode(found.samples, history=True)
+    return None

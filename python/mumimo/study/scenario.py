@@ -1,0 +1,82 @@
+"""A seeded simulation: the same frames for a flowgraph, a sweep or a script."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..channel.emulator import Channel
+from ..channel.randomness import payload_bits
+from ..errors import InputError, check_count
+from ..link.profile_files import ProfileLike, load_profile
+from ..link.transmitter import Transmitter
+from ..link.truth import Truth
+from ..receiver.receiver import Receiver
+from ..receiver.recipes import Recipe, find_recipe
+
+
+@dataclass(frozen=True)
+class SimulatedFrame:
+    bits: np.ndarray  # [user, payload bit]
+    samples: np.ndarray  # [sample, antenna]
+    start: int  # where in `samples` the frame starts: 0 unless there are gaps
+    truth: Truth
+
+
+class Scenario:
+    """`channel` takes the keywords of `Channel`.
+
+    Frames of a profile with a preamble go through the synchroniser, unless `aligned` says that
+    timing and frequency are ideal.
+    """
+
+    def __init__(
+        self,
+        profile: ProfileLike = "paper-64x8",
+        ebn0_db: float = 10.0,
+        seed: int = 0,
+        *,
+        aligned: bool = False,
+        **channel: Any,
+    ) -> None:
+        self.profile, self.ebn0_db, self.seed = load_profile(profile), ebn0_db, seed
+        self.channel_options = channel
+        self.synchronised = self.profile.frame.preamble and not aligned
+        self._impairments = self.channel().impairments.in_use
+        self.noise_variance = self.profile.noise_variance(ebn0_db)
+        if "gap" in self._impairments and not self.synchronised:
+            raise InputError("gaps between frames need the synchroniser, and so a preamble")
+
+    def channel(self) -> Channel:
+        return Channel(self.profile, self.ebn0_db, self.seed, **self.channel_options)
+
+    def bits(self, frame: int) -> np.ndarray:
+        return payload_bits(self.seed, frame, self.profile.users, self.profile.payload_bits)
+
+    def frames(self, count: int, first: int = 0) -> Iterator[SimulatedFrame]:
+        check_count("frames", count, 0)
+        transmitter, channel = Transmitter(self.profile), self.channel()
+        channel.restart(first)
+        for frame in range(first, first + count):
+            bits = self.bits(frame)
+            arrival = channel.propagate(transmitter.send(bits))
+            yield SimulatedFrame(bits, arrival.samples, arrival.start, arrival.truth)
+
+    def receiver(
+        self, receiver: str | Recipe = "ep-joint", learn_noise: bool = False, **options: Any
+    ) -> Receiver:
+        """A `Receiver` that is told the noise variance, as in the paper, if there is just one."""
+        recipe = find_recipe(receiver)
+        uneven = bool(self._impairments & {"antenna_noise_db", "antenna_gain_db"})
+        if uneven and not recipe.oracle and options.get("per_antenna_noise") is None:
+            options["per_antenna_noise"] = True
+        told = not (learn_noise or self.synchronised or uneven or options.get("per_antenna_noise"))
+        options.setdefault("noise_variance", self.noise_variance if told else None)
+        if not self.synchronised and options.get("track_phase") is None:
+            drifting = self._impairments & {"common_offset", "user_offset", "phase_noise"}
+            options["track_phase"] = bool(drifting) and not recipe.oracle
+        made = Receiver(self.profile, recipe, **options)
+        if self.synchronised:
+            made.require_blind()
+        return made

@@ -1,0 +1,147 @@
+"""Running totals of what a receiver got right, user by user."""
+
+from typing import Any
+
+import numpy as np
+
+from ..link.profile import Profile
+from ..link.truth import Truth, channel_error
+from ..receiver.result import Result
+
+#: A frame with more bit errors than this is lost, and not merely dented.
+LOST = 100
+
+
+def decibels(ratio: float) -> float:
+    return float(10 * np.log10(max(ratio, 1e-20)))
+
+
+class ErrorTally:
+    """Counts that need the ground truth. Arrays are [user]."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.frames = self.lost_frames = self.missed_frames = self.wrong_packets = 0
+        self.sent, self.bit_errors, self.frame_errors, self.delivered, self._estimates = np.zeros(
+            (5, profile.users), np.int64
+        )
+        self._nmse_sum = np.zeros(profile.users)
+
+    def count_bits(
+        self, sent: np.ndarray, decided: np.ndarray, active: np.ndarray | bool = True
+    ) -> np.ndarray:
+        """Add a frame of bits [user, bit], and give each user's errors in it."""
+        errors = np.count_nonzero(sent != decided, axis=1) * active
+        self.frames += 1
+        self.lost_frames += int(errors.sum() > LOST)
+        self.sent += active
+        self.bit_errors += errors
+        self.frame_errors += errors > 0
+        return errors
+
+    def count_channel(self, true_taps: np.ndarray, estimate: np.ndarray) -> None:
+        self._nmse_sum += channel_error(self.profile, true_taps, estimate)
+        self._estimates += true_taps.any(axis=(0, 2))
+
+    def count(self, sent: np.ndarray, truth: Truth, result: Result | None) -> None:
+        """Add a simulated frame. Its result is None if the synchroniser missed it."""
+        active = truth.pdp.any(axis=1)
+        errors = self.count_bits(sent, result.bits if result else np.zeros_like(sent), active)
+        if result is None:
+            self.missed_frames += int(active.any())
+            return
+        self.count_channel(truth.taps, result.taps)
+        if result.crc_ok is not None:
+            right = active & (errors == 0)
+            self.delivered += result.crc_ok & right
+            self.wrong_packets += int((result.crc_ok & ~right).sum())
+
+    @property
+    def bits(self) -> int:
+        return int(self.sent.sum()) * self.profile.payload_bits
+
+    @property
+    def ber(self) -> float:
+        return int(self.bit_errors.sum()) / max(self.bits, 1)
+
+    @property
+    def nmse_db(self) -> float | None:
+        count = self._estimates.sum()
+        return decibels(self._nmse_sum.sum() / count) if count else None
+
+    def summary(self) -> dict[str, Any]:
+        users = [
+            {
+                "user": user,
+                "bit_errors": int(self.bit_errors[user]),
+                "ber": float(self.bit_errors[user] / max(sent * self.profile.payload_bits, 1)),
+                "frame_errors": int(self.frame_errors[user]),
+                "nmse_db": decibels(self._nmse_sum[user] / estimates) if estimates else None,
+            }
+            for user, (sent, estimates) in enumerate(zip(self.sent, self._estimates, strict=True))
+        ]
+        summary = {
+            "frames": self.frames,
+            "bits": self.bits,
+            "bit_errors": int(self.bit_errors.sum()),
+            "ber": self.ber,
+            "frame_errors": int(self.frame_errors.sum()),
+            "lost_frames": self.lost_frames,
+            "missed_frames": self.missed_frames,
+            "nmse_db": self.nmse_db,
+            "users": users,
+        }
+        if self.profile.frame.packets:
+            summary |= {
+                "packets_sent": int(self.sent.sum()),
+                "packets_delivered": int(self.delivered.sum()),
+                "packets_wrong": self.wrong_packets,
+            }
+        return summary
+
+
+class ReceiverTally:
+    """What can be said without the ground truth."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.frames = self.iterations = self.diverged = 0
+        self.cpu_seconds = self._noise_sum = 0.0
+        self._present, self._packets = np.zeros((2, profile.users), np.int64)
+        self._sinr_sum, self._evm_sum, self._offset_sum = np.zeros((3, profile.users))
+
+    def count(self, result: Result) -> None:
+        self.frames += 1
+        self.iterations += result.iterations
+        self.diverged += result.diverged
+        self.cpu_seconds += result.cpu_seconds
+        self._noise_sum += float(result.noise_variance.mean())
+        self._present += result.present
+        self._sinr_sum += result.present * 10 ** (result.sinr_db / 10)
+        self._evm_sum += result.present * 10 ** (result.evm_db / 10)
+        self._offset_sum += result.present * result.frequency_offset
+        if result.crc_ok is not None:
+            self._packets += result.crc_ok
+
+    def summary(self) -> dict[str, Any]:
+        users = []
+        for user, frames in enumerate(self._present.tolist()):
+            row: dict[str, Any] = {"user": user, "frames": frames}
+            if self.profile.frame.packets:
+                packets = int(self._packets[user])
+                row |= {"packets": packets, "crc_failures": frames - packets}
+            row |= {
+                "sinr_db": decibels(self._sinr_sum[user] / frames) if frames else None,
+                "evm_db": decibels(self._evm_sum[user] / frames) if frames else None,
+                "frequency_offset": float(self._offset_sum[user] / frames) if frames else None,
+            }
+            users.append(row)
+        return {
+            "frames": self.frames,
+            "bits": int(self._present.sum()) * self.profile.payload_bits,
+            "mean_iterations": self.iterations / max(self.frames, 1),
+            "diverged_frames": self.diverged,
+            "receiver_cpu_seconds": self.cpu_seconds,
+            "noise_variance": self._noise_sum / self.frames if self.frames else None,
+            "users": users,
+        }
