@@ -35,7 +35,6 @@ _HOMES = {
     "frame_synchroniser": "blocks.synchroniser",
     "turbo_receiver": "blocks.receiver",
     "error_counter": "blocks.counter",
-    "report_probe": "blocks.probe",
     "run": "blocks.running",
 }
 

@@ -1,5 +1,7 @@
 """Every size limit, in one place. docs/limits.md explains them."""
 
+import os
+
 ANTENNAS = 1024
 USERS = 64
 SUBCARRIERS = 8192
@@ -17,3 +19,9 @@ EDGES = 1 << 27
 FRAME_VALUES = 1 << 24
 #: users x samples in a frame, which bounds the interleavers and the decoder.
 USER_VALUES = 1 << 21
+
+
+def usable_cores() -> int:
+    """The default number of threads or workers."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, THREADS)

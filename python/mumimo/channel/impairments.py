@@ -15,6 +15,20 @@ Spread = float | tuple[float, ...]
 #: the band, which is what the testbed profiles use.
 DELAY_FILTER_REACH = 20
 
+#: A rough testbed: everything at once, at the sizes that the testbed profiles are designed for.
+TESTBED = {
+    "gap": 1000,
+    "common_offset": 0.2,
+    "user_offset": 0.02,
+    "user_delay": 4.0,
+    "user_power_db": 3.0,
+    "antenna_gain_db": 3.0,
+    "antenna_noise_db": 3.0,
+    "antenna_phase": np.pi,
+    "dc": 0.3,
+    "bits": 16,
+}
+
 _LIMITS = {
     "common_offset": (-2, 2),
     "user_offset": (-2, 2),

@@ -26,12 +26,15 @@ class PacketFormat:
         """The most bytes that a packet carries."""
         return min(self.information_bits // 8 - _LENGTH_BYTES - _CRC_BYTES, 0xFFFF)
 
-    def pack(self, user: int, payload: bytes) -> np.ndarray:
-        """The information bits that carry `payload`."""
+    def check_fits(self, payload: bytes) -> None:
         if len(payload) > self.capacity:
             raise InputError(
                 f"a packet of {len(payload)} bytes is over this profile's {self.capacity}"
             )
+
+    def pack(self, user: int, payload: bytes) -> np.ndarray:
+        """The information bits that carry `payload`."""
+        self.check_fits(payload)
         body = len(payload).to_bytes(_LENGTH_BYTES, "big") + payload.ljust(self.capacity, b"\0")
         whole = np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "big"), np.uint8)
         bits = np.unpackbits(whole, count=self.information_bits)

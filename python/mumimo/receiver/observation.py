@@ -92,6 +92,14 @@ def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> N
     kernels.beam_transform(inverse, panels, panels)
 
 
+def angular_spectrum(taps: np.ndarray, array: Array) -> np.ndarray:
+    """Power in each beam [user, column, row], broadside in the middle, from [antenna, user, tap]."""
+    beams = np.array(taps.T, np.complex64, order="C")
+    beam_transform(beams, array)
+    panels = (np.abs(beams).astype(float) ** 2).sum(axis=0).reshape(-1, array.columns, array.rows)
+    return np.fft.fftshift(panels, axes=(1, 2))
+
+
 def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
     """Each antenna's noise variance, from samples that were sent twice and that no echo reaches.
 

@@ -69,6 +69,11 @@ class Synchroniser:
         return frames
 
     @property
+    def settled(self) -> int:
+        """No frame that is yet to be given starts before this position."""
+        return self._origin
+
+    @property
     def unfinished(self) -> int:
         """Frames that have begun but not ended."""
         return len(self._waiting)

@@ -1,7 +1,6 @@
 """A Dask client: of worker processes that we start on loopback, or of someone's cluster."""
 
 import logging
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -30,7 +29,7 @@ def dask_client(workers: int | None = None, scheduler: str | None = None) -> Ite
 
 def _local_cluster(stack: ExitStack, workers: int | None) -> LocalCluster:
     if workers is None:
-        workers = min(len(os.sched_getaffinity(0)), limits.THREADS)
+        workers = limits.usable_cores()
     check_count("workers", workers, 1, limits.THREADS)
     stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
     folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))

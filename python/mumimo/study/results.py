@@ -29,6 +29,13 @@ class Sweep:
         enough = point.sums[-1].frame_errors >= self.plan["errors"]
         return bool(enough or point.frames >= self.plan["max_frames"])
 
+    @property
+    def completion(self) -> float:
+        """From 0 to 1, each point counting alike."""
+        errors, cap = self.plan["errors"], self.plan["max_frames"]
+        shares = [max(p.frames / cap, p.sums[-1].frame_errors / errors) for p in self.points]
+        return float(sum(shares) / len(shares))
+
     def checksum(self) -> str:
         content = json.dumps([self.plan, [asdict(point) for point in self.points]], sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]

@@ -63,20 +63,24 @@ class Scenario:
             arrival = channel.propagate(transmitter.send(bits))
             yield SimulatedFrame(bits, arrival.samples, arrival.start, arrival.truth)
 
-    def receiver(
-        self, receiver: str | Recipe = "ep-joint", learn_noise: bool = False, **options: Any
-    ) -> Receiver:
-        """A `Receiver` that is told the noise variance, as in the paper, if there is just one."""
-        recipe = find_recipe(receiver)
+    def receiver(self, receiver: str | Recipe = "ep-joint", **options: Any) -> Receiver:
+        """A `Receiver` for these frames. It takes that class's options, and `learn_noise`."""
+        made = Receiver(self.profile, receiver, **self.receiver_options(receiver, **options))
+        if self.synchronised:
+            made.require_blind()
+        return made
+
+    def receiver_options(
+        self, receiver: str | Recipe, learn_noise: bool = False, **options: Any
+    ) -> dict[str, Any]:
+        """As in the paper, the receiver is told the noise variance, if there is just one."""
+        blind = not find_recipe(receiver).oracle
         uneven = bool(self._impairments & {"antenna_noise_db", "antenna_gain_db"})
-        if uneven and not recipe.oracle and options.get("per_antenna_noise") is None:
+        if uneven and blind and options.get("per_antenna_noise") is None:
             options["per_antenna_noise"] = True
         told = not (learn_noise or self.synchronised or uneven or options.get("per_antenna_noise"))
         options.setdefault("noise_variance", self.noise_variance if told else None)
         if not self.synchronised and options.get("track_phase") is None:
             drifting = self._impairments & {"common_offset", "user_offset", "phase_noise"}
-            options["track_phase"] = bool(drifting) and not recipe.oracle
-        made = Receiver(self.profile, recipe, **options)
-        if self.synchronised:
-            made.require_blind()
-        return made
+            options["track_phase"] = bool(drifting) and blind
+        return options

@@ -1,0 +1,1 @@
+"""GNU Radio blocks: buffering, tags and messages around the signal-processing core."""

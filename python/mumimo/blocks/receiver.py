@@ -1,0 +1,127 @@
+"""The turbo receiver as a block."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import limits
+from ..errors import check_count
+from ..kernels.messages import power
+from ..link.profile_files import ProfileLike
+from ..link.truth import Truth
+from ..receiver.receiver import Receiver
+from ..receiver.result import Result
+from . import ports
+from .base import FrameBlock
+from .reports import Outputs, packets, report
+
+#: How long to wait on the oldest frame before looking for more input, in seconds.
+_GLANCE = 0.003
+
+
+class turbo_receiver(FrameBlock):
+    """Aligned frames from the array to every user's bits. `options` are those of `Receiver`.
+
+    Frames run on `threads` (0: one for each core) and leave in order. The outputs are the bits,
+    then those asked for: `symbols_port`, `channel_port`, and the three `monitor_ports`. Messages
+    go to `report` and `packets`, and `on_frame` is called with each Result and its first sample.
+    A bound or an oracle has two more inputs (`truth_ports`): the true taps and the sent samples.
+    """
+
+    def __init__(
+        self,
+        profile: ProfileLike,
+        receiver: str = "ep-joint",
+        *,
+        threads: int = 0,
+        symbols_port: bool = False,
+        channel_port: bool = False,
+        monitor_ports: bool = False,
+        truth_ports: bool | None = None,
+        on_frame: Callable[[Result, int], None] | None = None,
+        **options: Any,
+    ) -> None:
+        check_count("threads", threads, 0, limits.THREADS)
+        self._receiver, self._options = Receiver(profile, receiver, **options), options
+        self._profile = profile = self._receiver.profile
+        self._has_truth = bool(self._receiver.recipe.oracle) if truth_ports is None else truth_ports
+        if not self._has_truth:
+            self._receiver.require_blind()
+        # Each tracked frame needs the one before it.
+        self.threads = 1 if self._receiver.tracks_channel else threads or limits.usable_cores()
+        self._outputs = Outputs(profile, symbols_port, channel_port, monitor_ports)
+        self._on_frame, self._taken, self._given = on_frame, 0, 0
+        self._jobs: deque[tuple[Future[Result], dict[str, Any]]] = deque()
+        self._pool: ThreadPoolExecutor | None = None
+        truth = [ports.taps(profile), ports.sent(profile)] * self._has_truth
+        super().__init__("turbo_receiver", [ports.received(profile), *truth], self._outputs.ports)
+        for name in ("report", "packets"):
+            self.message_port_register_out(pmt.intern(name))
+
+    def set_receiver(self, name: str) -> None:
+        """Takes effect from the next frame."""
+        self._replace(name, self._options)
+
+    def set_noise_variance(self, variance: float | None) -> None:
+        self._replace(self._receiver.recipe.name, self._options | {"noise_variance": variance})
+
+    def _replace(self, name: str, options: dict[str, Any]) -> None:
+        receiver = Receiver(self._profile, name, **options)
+        if not self._has_truth:
+            receiver.require_blind()
+        self._receiver, self._options = receiver, options
+
+    def needs(self) -> list[int]:
+        wanted = super().needs()
+        return [0] * len(wanted) if self._jobs else wanted
+
+    def step(self, inputs: list[np.ndarray]) -> bool:
+        full, before = len(self._jobs) > self.threads + self.threads // 2, (self._taken, *self._filled)
+        if not full:
+            super().step(inputs)
+        if self._jobs and before == (self._taken, *self._filled):
+            wait([self._jobs[0][0]], timeout=0.1 if full else _GLANCE)
+        while self._jobs and self._jobs[0][0].done():
+            self._deliver()
+        return True
+
+    def process(self, frame: list[np.ndarray], tags: dict[str, Any]) -> None:
+        found = {"start": self._taken * self._profile.frame_length, "frequency_offset": 0.0}
+        if ports.FRAME_TAG in tags and pmt.is_dict(tags[ports.FRAME_TAG]):
+            found |= pmt.to_python(tags[ports.FRAME_TAG]) or {}
+        truth = self._truth(frame, tags) if self._has_truth else None
+        self._pool = self._pool or ThreadPoolExecutor(self.threads, "mumimo")
+        self._jobs.append((self._pool.submit(self._receiver.decode, frame[0], truth), found))
+        self._taken += 1
+
+    def stop(self) -> bool:
+        if self._pool is not None:  # its frames stay queued, for a flowgraph that starts again
+            self._pool.shutdown(wait=False)
+            self._pool = None
+        return super().stop()
+
+    def _truth(self, frame: list[np.ndarray], tags: dict[str, Any]) -> Truth:
+        taps = ports.taps_from_items(self._profile, frame[1])
+        pdp = power(taps).mean(axis=0)
+        if ports.PDP_TAG in tags:
+            pdp = np.reshape(pmt.f32vector_elements(tags[ports.PDP_TAG]), pdp.shape)
+        return Truth(taps, pdp.astype(np.float32), frame[2])
+
+    def _deliver(self) -> None:
+        job, found = self._jobs.popleft()
+        result, start = job.result(), found["start"]
+        result.frequency_offset = result.frequency_offset + found["frequency_offset"]
+        if self._on_frame is not None:
+            self._on_frame(result, start)
+        if self.has_listeners("report"):
+            self.message_port_pub(pmt.intern("report"), report(result, self._given, start))
+        if self.has_listeners("packets"):
+            for pdu in packets(self._profile, result, self._given, start):
+                self.message_port_pub(pmt.intern("packets"), pdu)
+        for port, items in enumerate(self._outputs.items(result)):
+            self.emit(port, items, None if port else {ports.FRAME_TAG: ports.to_pmt(found)})
+        self._given += 1

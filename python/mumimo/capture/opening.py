@@ -1,0 +1,67 @@
+"""Telling what kind of recording some files are."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from .. import limits
+from ..errors import InputError, check_count
+from ..files import PathLike, reading
+from .arrays import open_npy, open_npz
+from .matlab import open_mat
+from .raw import open_raw
+from .recording import Recording, natural_order, side_by_side
+
+_ARRAYS = {".npy": open_npy, ".npz": open_npz, ".mat": open_mat}
+_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_META = ".sigmf-meta"
+
+
+def open_recording(
+    paths: PathLike | Iterable[PathLike],
+    channels: int | None = None,
+    sample_format: str | None = None,
+    variable: str | None = None,
+) -> Recording:
+    """Open one file, or several that hold different antennas, taken in natural order.
+
+    channels: how many a single raw file interleaves, and a hint at which way round an array lies.
+    sample_format: of raw files, if their names do not tell: fc32, sc16 or sc8.
+    variable: which array of an .npz or .mat file, if there is doubt.
+    """
+    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    if len(set(given)) < len(given):
+        raise InputError("a file is named twice among the antenna files")
+    # `rec.*` names a SigMF recording by both of its files.
+    files = sorted(set(map(_principal, given)), key=lambda path: (natural_order(path), path))
+    check_count("the number of files", len(files), 1, limits.ANTENNAS)
+    each = channels if len(files) == 1 else None
+    parts = [_open(path, each, sample_format, variable) for path in files]
+    return side_by_side(f"{files[0]} and {len(files) - 1} more", parts)
+
+
+def _principal(path: Path) -> Path:
+    if path.suffix == ".sigmf-data":
+        return path.with_suffix(_META)
+    if not os.path.isfile(path):  # perhaps the name that a recording's files share
+        for suffix in (_META, ".sigmf-collection", ".sigmf"):
+            if os.path.isfile(f"{path}{suffix}"):
+                return Path(f"{path}{suffix}")
+    return path
+
+
+def _open(
+    path: Path, channels: int | None, sample_format: str | None, variable: str | None
+) -> Recording:
+    name, suffix = path.name.lower(), path.suffix.lower()
+    with reading(path):
+        if name.endswith((_META, ".sigmf-collection", *_ARCHIVES)):
+            from .sigmf_reader import open_archive, open_sigmf
+
+            recording = (open_archive if name.endswith(_ARCHIVES) else open_sigmf)(path)
+        elif suffix in _ARRAYS:
+            recording = _ARRAYS[suffix](path, channels, variable)
+        else:
+            recording = open_raw(path, channels or 1, sample_format)
+    recording.files.append(path)
+    return recording

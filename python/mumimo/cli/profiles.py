@@ -1,0 +1,36 @@
+"""mumimo profiles"""
+
+from argparse import Namespace
+
+import tomli_w
+
+from ..link.profile_files import built_in_profiles, load_profile
+from . import options
+from .printing import print_json, print_table
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.name or arguments.profile or arguments.set:
+        table = options.link(arguments, arguments.name or "paper-64x8").to_table()
+        print_json(table) if arguments.json else print(tomli_w.dumps(table), end="")
+        return
+    profiles = {name: load_profile(name) for name in built_in_profiles()}
+    if arguments.json:
+        print_json({name: profile.to_table() for name, profile in profiles.items()})
+        return
+    print_table(
+        ["profile", "users", "array", "subcarriers", "symbols", "samples", "payload bits", "packets"],
+        (
+            [
+                name,
+                str(profile.users),
+                f"{profile.array.rows} x {profile.array.columns}",
+                f"{len(profile.layout.bins)} of {profile.ofdm.subcarriers}",
+                str(profile.ofdm.symbols),
+                str(profile.frame_length),
+                str(profile.payload_bits),
+                "yes" if profile.frame.packets else "no",
+            ]
+            for name, profile in profiles.items()
+        ),
+    )

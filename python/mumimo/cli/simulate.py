@@ -1,0 +1,90 @@
+"""mumimo simulate"""
+
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any
+
+from ..blocks.flowgraphs import Simulation
+from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
+from ..channel.emulator import Arrival
+from ..errors import check_count, check_range
+from ..files import check_outputs
+from ..link.profile import Profile
+from ..study.scenario import Scenario
+from . import INTERRUPTED, options
+from .printing import boost_note, describe, print_json, print_users, progress, shown, speed
+
+
+def run(arguments: Namespace) -> int:
+    profile = options.link(arguments)
+    check_count("--frames", arguments.frames, 0)
+    ebn0_db = 10.0 if arguments.ebn0 is None else arguments.ebn0
+    if arguments.snr is not None:
+        check_range("--snr", arguments.snr, -60, 150)
+        ebn0_db = arguments.snr - profile.snr_db(0)
+    recorded = sigmf_paths(arguments.record) if arguments.record is not None else []
+    check_outputs([*recorded, arguments.bits_out], [arguments.taps, arguments.profile])
+    scenario = Scenario(profile, ebn0_db, arguments.seed, **options.channel_options(arguments))
+
+    with ExitStack() as stack:
+        write = append = None
+        if recorded:
+            about = f"Simulated at Eb/N0 {ebn0_db:g} dB, noise variance {scenario.noise_variance:.5g}"
+            write = stack.enter_context(sigmf_writer(arguments.record, profile, "antennas", about))
+        if arguments.bits_out:
+            append = stack.enter_context(frames_writer(arguments.bits_out, profile, received=False))
+
+        def record(arrival: Arrival, frame: int, start: int) -> None:
+            if write:
+                write(arrival.samples)
+            if append:
+                append(bits=scenario.bits(frame), start=start)
+
+        simulation = Simulation(
+            scenario,
+            arguments.frames,
+            arguments.receiver,
+            options.threads(arguments),
+            record,
+            **options.receiver_options(arguments),
+        )
+        with progress("simulating") as update:
+            simulation.run(lambda: update(simulation.errors.frames, arguments.frames))
+
+    summary = {
+        "profile": profile.name,
+        "receiver": arguments.receiver,
+        "ebn0_db": ebn0_db,
+        "snr_db": profile.snr_db(ebn0_db),
+        "pilot_boost": profile.pilots.boost,
+        "seed": arguments.seed,
+        **simulation.summary(),
+    }
+    print_json(summary) if arguments.json else _print(profile, summary)
+    return INTERRUPTED if simulation.interrupted else 0
+
+
+def _print(profile: Profile, summary: dict[str, Any]) -> None:
+    print(f"{describe(profile)}; receiver {summary['receiver']}")
+    print(
+        f"Eb/N0 {summary['ebn0_db']:.4g} dB{boost_note(profile)}, "
+        f"SNR {summary['snr_db']:.1f} dB per user and antenna\n"
+    )
+    print_users(summary["users"], () if profile.frame.preamble else ("frequency_offset", "evm_db"))
+    print(
+        f"\nBER    {summary['ber']:.2e}  ({summary['bit_errors']} errors in {summary['bits']} bits, "
+        f"{summary['frames']} frames)\nNMSE   {shown(summary['nmse_db'], '.2f')} dB"
+    )
+    if profile.frame.packets:
+        print(
+            f"Packets  {summary['packets_delivered']} of {summary['packets_sent']} delivered, "
+            f"{summary['packets_wrong']} wrong"
+        )
+    trouble = [
+        f"{summary[f'{kind}_frames']} {kind}"
+        for kind in ("lost", "missed", "diverged")
+        if summary[f"{kind}_frames"]
+    ]
+    if trouble:
+        print(f"Frames {', '.join(trouble)}")
+    print(f"Speed  {speed(summary)}")

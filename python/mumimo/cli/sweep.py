@@ -1,0 +1,73 @@
+"""mumimo sweep"""
+
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+from ..errors import InputError
+from ..files import check_outputs
+from ..settings import parse_value, split_assignment
+from ..study.plan import MAX_POINTS
+from ..study.sweeping import sweep
+from . import options
+from .printing import boost_note, describe, print_json, print_table, progress
+
+
+def run(arguments: Namespace) -> None:
+    profile = options.link(arguments)
+    check_outputs([arguments.out], [arguments.taps, arguments.profile])
+    try:
+        with progress("sweeping") as update:
+            results = sweep(
+                profile,
+                [name for text in arguments.receiver or ["ep-joint"] for name in text.split(",")],
+                [value for text in arguments.ebn0 for value in _levels(text)],
+                vary=dict(map(_variation, arguments.vary)),
+                seed=arguments.seed,
+                max_frames=arguments.frames,
+                errors=arguments.errors,
+                out=arguments.out,
+                workers=arguments.workers,
+                scheduler=arguments.scheduler,
+                progress=lambda so_far: update(so_far.completion, 1),
+                **options.receiver_options(arguments),
+                **options.channel_options(arguments),
+            )
+    except KeyboardInterrupt:
+        print(f"The same command resumes from {arguments.out}.", file=sys.stderr)
+        raise
+    if arguments.json:
+        print_json(results.to_table())
+        return
+    print(f"{describe(profile)}{boost_note(profile)}\n")
+    print_table(
+        ["receiver", *results.plan["vary"], "Eb/N0", "frames", "BER", "95% interval", "NMSE dB"],
+        (
+            [
+                point.receiver,
+                *(str(point.settings[key]) for key in results.plan["vary"]),
+                f"{point.ebn0_db:g}",
+                str(point.frames),
+                f"{point.ber().value:.2e}",
+                "{1:.1e} to {2:.1e}".format(*point.ber()),
+                f"{point.nmse_db().value:.2f}",
+            ]
+            for point in results.points
+        ),
+    )
+
+
+def _levels(text: str) -> list[float]:
+    if ":" not in text:
+        return options.numbers("--ebn0", text)
+    first, last, step = [*options.numbers("--ebn0", text, ":"), 1.0][:3]
+    if text.count(":") > 2 or not (step > 0 and 0 <= (last - first) / step < MAX_POINTS):
+        raise InputError(f"--ebn0 {text} is not FIRST:LAST:STEP, rising, of under {MAX_POINTS} values")
+    return [round(first + i * step, 9) for i in range(math.floor((last - first) / step + 1e-9) + 1)]
+
+
+def _variation(text: str) -> tuple[str, list[Any]]:
+    key, values = split_assignment(text)
+    listed = parse_value(f"[{values}]")
+    return key, listed if isinstance(listed, list) else list(map(parse_value, values.split(",")))
