@@ -39,7 +39,7 @@ set_up() {
     flock 9
     if [[ ! -x $venv/bin/python || $(cat "$stamp" 2>/dev/null) != "$wanted" ]]; then
         install_dependencies "$level"
-        echo "$wanted" >"$stamp"
+        echo "$wanted" | tee "$venv/ready-run" >"$stamp"
     fi
     build_kernels
     exec 9>&-

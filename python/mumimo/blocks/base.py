@@ -53,6 +53,10 @@ class Block(gr.basic_block):
         for index, port in enumerate(outputs):
             item_bytes = np.dtype(port.dtype).itemsize * port.width
             self.set_min_output_buffer(index, max(port.buffered * port.items, 65536 // item_bytes))
+        if inputs and outputs:
+            # A decimator gets input buffers of twice its factor. Without them, a stock block that
+            # feeds two of our inputs would stall on one before the other has its frame.
+            self.set_relative_rate(1, 2 * max(port.items for port in inputs))
         alive.add(self)
 
     def needs(self) -> list[int]:

@@ -17,7 +17,7 @@ from ..receiver.receiver import Receiver
 from ..receiver.result import Result
 from . import ports
 from .base import FrameBlock
-from .reports import Outputs, packets, report
+from .reports import output_items, output_ports, packets, report
 
 #: How long to wait on the oldest frame before looking for more input, in seconds.
 _GLANCE = 0.003
@@ -26,9 +26,9 @@ _GLANCE = 0.003
 class turbo_receiver(FrameBlock):
     """Aligned frames from the array to every user's bits. `options` are those of `Receiver`.
 
-    Frames run on `threads` (0: one for each core) and leave in order. The outputs are the bits,
-    then those asked for: `symbols_port`, `channel_port`, and the three `monitor_ports`. Messages
-    go to `report` and `packets`, and `on_frame` is called with each Result and its first sample.
+    Frames run on `threads` (0: one for each core) and leave in order. `outputs` names the last of
+    the ports wanted: "bits", "taps", "symbols", or "monitor" (iterations, PDP, angular spectrum).
+    Messages go to `report` and `packets`, and `on_frame` gets each Result and its first sample.
     A bound or an oracle has two more inputs (`truth_ports`): the true taps and the sent samples.
     """
 
@@ -38,9 +38,7 @@ class turbo_receiver(FrameBlock):
         receiver: str = "ep-joint",
         *,
         threads: int = 0,
-        symbols_port: bool = False,
-        channel_port: bool = False,
-        monitor_ports: bool = False,
+        outputs: str = "bits",
         truth_ports: bool | None = None,
         on_frame: Callable[[Result, int], None] | None = None,
         **options: Any,
@@ -53,12 +51,12 @@ class turbo_receiver(FrameBlock):
             self._receiver.require_blind()
         # Each tracked frame needs the one before it.
         self.threads = 1 if self._receiver.tracks_channel else threads or limits.usable_cores()
-        self._outputs = Outputs(profile, symbols_port, channel_port, monitor_ports)
+        self._outputs = output_ports(profile, outputs)
         self._on_frame, self._taken, self._given = on_frame, 0, 0
         self._jobs: deque[tuple[Future[Result], dict[str, Any]]] = deque()
         self._pool: ThreadPoolExecutor | None = None
         truth = [ports.taps(profile), ports.sent(profile)] * self._has_truth
-        super().__init__("turbo_receiver", [ports.received(profile), *truth], self._outputs.ports)
+        super().__init__("turbo_receiver", [ports.received(profile), *truth], self._outputs)
         for name in ("report", "packets"):
             self.message_port_register_out(pmt.intern(name))
 
@@ -122,6 +120,6 @@ class turbo_receiver(FrameBlock):
         if self.has_listeners("packets"):
             for pdu in packets(self._profile, result, self._given, start):
                 self.message_port_pub(pmt.intern("packets"), pdu)
-        for port, items in enumerate(self._outputs.items(result)):
+        for port, items in zip(range(len(self._outputs)), output_items(self._profile, result), strict=False):
             self.emit(port, items, None if port else {ports.FRAME_TAG: ports.to_pmt(found)})
         self._given += 1

@@ -1,10 +1,11 @@
 """A receiver's Result as stream items and as messages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ..errors import check_choice
 from ..link.profile import Profile
 from ..receiver.observation import angular_spectrum
 from ..receiver.result import Result
@@ -12,35 +13,26 @@ from . import ports
 from .base import Port
 
 
-class Outputs:
-    """The receiver block's output ports, and what a frame puts on each."""
+#: The receiver's choices of outputs, and how many ports each means. GRC leaves no gap in a
+#: block's ports, so each choice includes those before it.
+OUTPUTS = {"bits": 1, "taps": 2, "symbols": 3, "monitor": 6}
 
-    def __init__(self, profile: Profile, symbols: bool, channel: bool, monitor: bool) -> None:
-        chosen: list[tuple[Port, Callable[[Result], np.ndarray]]] = [
-            (ports.bits(profile), lambda result: result.bits.T)
-        ]
-        if symbols:
-            port = Port.of_samples(profile.users, profile.data_symbols)
-            chosen.append((port, lambda result: result.symbols.T))
-        if channel:
-            chosen.append((ports.taps(profile, True), lambda result: ports.taps_to_items(result.taps)))
-        if monitor:
-            chosen += [
-                (Port(np.float32, 1, 1), lambda result: np.array([[result.iterations]])),
-                (
-                    Port(np.float32, profile.channel.window, 1),
-                    lambda result: _relative_db(result.pdp.mean(axis=0)),
-                ),
-                (
-                    Port(np.float32, profile.antennas, 1),
-                    lambda result: _relative_db(angular_spectrum(result.taps, profile.array)[0]),
-                ),
-            ]
-        self.ports = [port for port, _ in chosen]
-        self._makers = [make for _, make in chosen]
 
-    def items(self, result: Result) -> list[np.ndarray]:
-        return [make(result) for make in self._makers]
+def output_ports(profile: Profile, choice: str) -> list[Port]:
+    check_choice("outputs", choice, OUTPUTS)
+    monitors = [Port(np.float32, width, 1) for width in (1, profile.channel.window, profile.antennas)]
+    symbols = Port.of_samples(profile.users, profile.data_symbols)
+    return [ports.bits(profile), ports.taps(profile, True), symbols, *monitors][: OUTPUTS[choice]]
+
+
+def output_items(profile: Profile, result: Result) -> Iterator[np.ndarray]:
+    """For each port in turn, worked out only when asked for."""
+    yield result.bits.T
+    yield ports.taps_to_items(result.taps)
+    yield result.symbols.T
+    yield np.array([[result.iterations]])
+    yield _relative_db(result.pdp.mean(axis=0))
+    yield _relative_db(angular_spectrum(result.taps, profile.array)[0])
 
 
 def _relative_db(powers: np.ndarray) -> np.ndarray:

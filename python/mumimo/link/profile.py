@@ -159,6 +159,9 @@ class Profile:
                 "raise ofdm.symbols or ofdm.subcarriers"
             )
 
+    def __str__(self) -> str:
+        return self.name
+
     def _check_memory(self) -> None:
         ofdm = self.ofdm
         samples = ofdm.symbols * (ofdm.subcarriers + ofdm.prefix)

@@ -29,6 +29,7 @@ class Observation:
     learning: str | None = None  # "common" or "each"; None where the noise is known
     in_beams: bool = False
     damping: float = 1.0
+    real_radios: bool = False  # whose symbols are a little distorted
     truth: Truth | None = None  # given to bounds and oracles only
     received: np.ndarray = field(init=False)  # the symbols of `grid` in which users overlap
 

@@ -130,8 +130,8 @@ class DriftingPhase(SteadyPhase):
 
     def _smooth(self, match: np.ndarray) -> None:
         """Gaussian-process regression on the measured phases, whose precisions are 2 |c|."""
-        match = np.nan_to_num(match, posinf=0, neginf=0)
-        variance = 1 / (2 * np.abs(match)).clip(1e-6, 1e8)
+        match = np.where(np.isfinite(match), match, 0)
+        variance = 1 / (2 * np.abs(match) + 1e-6) + 1e-8
         system = self._covariance + variance[:, :, None] * np.eye(len(self._times))
         weights = np.linalg.solve(system, (self._phases + np.angle(match))[:, :, None])
         self._set((self._covariance @ weights)[:, :, 0])

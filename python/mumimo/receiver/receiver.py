@@ -117,6 +117,7 @@ class Receiver:
         def view(noise: np.ndarray | None, beams: bool) -> Observation:
             frame = observe(self.profile, samples, peak, noise, self.per_antenna_noise, beams)
             frame.damping, frame.truth = self.damping, truth
+            frame.real_radios = self.track_phase
             return frame
 
         beams = self.recipe.beams and self.profile.array.calibrated

@@ -7,6 +7,7 @@ from ...kernels.memory import empty, zeros
 from ...kernels.messages import Gaussian, Natural
 from ..decoder import Symbols
 from ..observation import Observation
+from .distortion import Distortion, NoDistortion
 
 
 class JointDetector:
@@ -26,6 +27,7 @@ class JointDetector:
         self._matched = empty(frame.symbol_shape, np.complex64)
         self._to_channel = Natural.empty(frame.channel_shape)
         self._misfit = empty((2, frame.profile.antennas), np.float32)
+        self._distortion = Distortion(users) if frame.real_radios else NoDistortion()
         self._first = True
 
     def detect(self, channel: Gaussian) -> Natural:
@@ -42,9 +44,10 @@ class JointDetector:
             self._gram,
             self._matched,
         )
-        return self._separate()
+        return self._distortion.widen(self._separate())
 
     def feed_back(self, symbols: Symbols) -> Natural | None:
+        self._distortion.learn(symbols)
         kernels.renew_priors(
             1.0 if self._first else self._frame.damping,
             symbols.evidence,
@@ -70,8 +73,9 @@ class JointDetector:
 
     def _separate(self) -> Natural:
         extrinsic = Natural.empty(self._mean.shape)
+        prior = self._distortion.radiated(self._prior)
         kernels.separate_users(
-            self._gram, self._matched, self._prior, extrinsic, self._mean, self._covariance
+            self._gram, self._matched, prior, extrinsic, self._mean, self._covariance
         )
         return extrinsic
 
