@@ -43,6 +43,9 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
         const float* variances = job.channel.variance + k % job.variance_rows * users * antennas;
         gather(job.fed_back, users * symbols, subcarriers, k, fed_back);
         std::transform(fed_back, fed_back + users * symbols, energies, energy_of);
+        // The first iteration has fed nothing back, and has nothing to correct.
+        const bool fed =
+            std::any_of(energies, energies + users * symbols, [](float e) { return e > 0; });
         for (Index b = 0; b < blocks; ++b) {
             const Index m = b * lanes, count = antennas - m;
             Complex* w = channel + b * users;
@@ -59,7 +62,7 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
                 whitened[b * users + n] = conj(w[n]) * weight;
             }
             dot_products(
-                symbols, users, [&](Index n) { return w[n]; },
+                symbols, fed ? users : 0, [&](Index n) { return w[n]; },
                 [&](Index t, Index n) { return splat(fed_back[n * symbols + t]); },
                 [&](Index t, Complex predicted) {
                     const Index at = (t * subcarriers + k) * antennas + m;
@@ -67,7 +70,7 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
                     prefetch(job.residual, at + antennas);
                     prefetch(job.cleaned, at + antennas);
                     Real pull{};
-                    for (Index n = 0; n < users; ++n)
+                    for (Index n = 0; fed && n < users; ++n)
                         pull += nu[n] * energies[n * symbols + t];
                     const Complex residual = load(job.residual + at, count);
                     const Complex y = load(job.received + at, count) + residual * pull;
@@ -86,7 +89,7 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
                 symbols, blocks, filter, [&](Index t, Index b) { return cleaned[b * symbols + t]; },
                 [&](Index t, Complex total) {
                     Real bias{};
-                    for (Index b = 0; b < blocks; ++b)
+                    for (Index b = 0; fed && b < blocks; ++b)
                         bias += variance[b * users + n] * echo[b * symbols + t];
                     job.matched[(n * symbols + t) * subcarriers + k] =
                         sum(total - splat(fed_back[n * symbols + t]) * bias);

@@ -10,102 +10,129 @@ namespace
 /// The least share of a belief's precision that a cavity may keep.
 constexpr float least_left = 0.05f;
 
-/// The quadratic approximation of z = own * other + noise of variance tau, about own = `point`.
-MUMIMO_INLINE Natural message(Complex z, Real tau, const Gaussian& other, Complex point)
+/// The quadratic approximation of z = own * other + noise of variance tau, about own = `point`,
+/// to the power `scale`.
+MUMIMO_INLINE Natural message(Complex z, Real tau, const Gaussian& other, Complex point, Real scale)
 {
-    const Real weight = reciprocal(tau + other.variance * norm(point));
+    const Real weight = reciprocal(tau + other.variance * norm(point)), scaled = weight * scale;
     const Real surprise = norm(subtract_product(z, other.mean, point)) * weight;
-    return {(norm(other.mean) + other.variance * (1 - surprise)) * weight,
-            conj(other.mean) * z * weight};
+    return {(norm(other.mean) + other.variance * (1 - surprise)) * scaled,
+            conj(other.mean) * z * scaled};
 }
 
-/// What one user brings to an observation node.
-struct Edge {
+/// The two messages into an observation node along one edge.
+struct Incoming {
     Gaussian symbol, channel;
-    Complex product;
-    Real spread;
+
+    MUMIMO_INLINE Real spread() const
+    {
+        return norm(channel.mean) * symbol.variance +
+               channel.variance * (norm(symbol.mean) + symbol.variance);
+    }
 };
+
+/// A message in three rows of an edge: precision, and the real and imaginary weighted mean.
+MUMIMO_INLINE Natural load_rows(const float* rows, Index antennas, Index count)
+{
+    return {load(rows, count), {load(rows + antennas, count), load(rows + 2 * antennas, count)}};
+}
+
+MUMIMO_INLINE void store_rows(float* rows, Index antennas, const Natural& message, Index count)
+{
+    store(rows, message.precision, count);
+    store(rows + antennas, message.weighted.re, count);
+    store(rows + 2 * antennas, message.weighted.im, count);
+}
 
 } // namespace
 
 void run(Path, const ObservationNodes job)
 {
-    static thread_local Scratch<Edge> edge_store;
-    static thread_local Scratch<Gaussian> channel_store;
-    static thread_local Scratch<Natural> symbol_sum_store, channel_sum_store;
+    static thread_local Scratch<Incoming> incoming_store;
+    static thread_local Scratch<Gaussian> gaussian_store;
     const auto [symbols, subcarriers, users, antennas] = job.grid;
-    const Index blocks = vectors_for(antennas);
+    const Index blocks = vectors_for(antennas), plane = symbols * subcarriers;
+    const Index edge_size = 6 * antennas, node_size = users * edge_size, to_channel = 3 * antennas;
     const Real fresh = splat(job.damping), stale = 1 - fresh;
-    Edge* edges = edge_store.get(users);
-    Gaussian* channels = channel_store.get(blocks * users);
+    Incoming* incoming = incoming_store.get(users * blocks); // [user, block]
+    Gaussian* channel = gaussian_store.get((users + 1) * blocks + users);
+    Gaussian *residual = channel + users * blocks, *symbol = residual + blocks;
     std::fill_n(job.misfit, 2 * antennas, 0.0f);
 
     for (Index k = 0; k < subcarriers; ++k) {
-        Natural* channel_sums = channel_sum_store.zeros(blocks * users);
+        float* const nodes = job.edges + k * symbols * node_size;
         for (Index n = 0; n < users; ++n)
-            for (Index m = 0; m < antennas; m += lanes)
-                channels[m / lanes * users + n] =
+            for (Index b = 0, m = 0; b < blocks; ++b, m += lanes)
+                channel[n * blocks + b] =
                     load(job.channel, (k * users + n) * antennas + m, antennas - m);
 
         for (Index t = 0; t < symbols; ++t) {
-            Natural* symbol_sums = symbol_sum_store.zeros(users);
-            const Index element = t * subcarriers + k, plane = symbols * subcarriers;
-            for (Index m = 0; m < antennas; m += lanes) {
-                const Index count = antennas - m, first = (k * symbols + t) * users * antennas + m;
-                const Gaussian* channel = channels + m / lanes * users;
-                const Real noise = load_noise(job.noise + m, count);
-                Complex residual = load(job.received + element * antennas + m, count);
+            const Index element = t * subcarriers + k;
+            for (Index n = 0; n < users; ++n)
+                symbol[n] = {splat(job.symbols.mean[n * plane + element]),
+                             splat(job.symbols.variance[n * plane + element])};
+
+            // y less every user, and the variance of that.
+            for (Index b = 0, m = 0; b < blocks; ++b, m += lanes) {
+                const Index count = antennas - m;
+                Complex rest = load(job.received + element * antennas + m, count);
                 Real spread{};
                 prefetch(job.received, (element + 1) * antennas + m);
                 for (Index n = 0; n < users; ++n) {
-                    Edge& edge = edges[n];
-                    const Gaussian symbol{splat(job.symbols.mean[n * plane + element]),
-                                          splat(job.symbols.variance[n * plane + element])};
-                    const auto x = cavity(symbol, load(job.to_symbol, first + n * antennas, count),
-                                          symbol, least_left);
-                    const auto w =
-                        cavity(channel[n], load(job.to_channel, first + n * antennas, count),
-                               channel[n], least_left);
-                    edge.symbol = x;
-                    edge.channel = w;
-                    edge.product = w.mean * x.mean;
-                    edge.spread =
-                        norm(w.mean) * x.variance + w.variance * (norm(x.mean) + x.variance);
-                    residual = residual - edge.product;
-                    spread += edge.spread;
+                    const float* edge = nodes + t * node_size + n * edge_size + m;
+                    const Gaussian& w = channel[n * blocks + b];
+                    const Incoming in{
+                        cavity(symbol[n], load_rows(edge, antennas, count), symbol[n], least_left),
+                        cavity(w, load_rows(edge + to_channel, antennas, count), w, least_left)};
+                    incoming[n * blocks + b] = in;
+                    rest = subtract_product(rest, in.channel.mean, in.symbol.mean);
+                    spread += in.spread();
                 }
-                const Real weight = 1 / (noise + spread);
-                add_misfit(job.misfit, antennas, m, norm(residual * weight), weight);
-
-                for (Index n = 0; n < users; ++n) {
-                    const Edge& edge = edges[n];
-                    const Index ahead = first - m + users * (antennas + m) + n * lanes;
-                    prefetch(job.to_symbol, ahead);
-                    prefetch(job.to_channel, ahead);
-                    const Complex z = residual + edge.product;
-                    const Real tau = noise + max(spread - edge.spread, 0.0f);
-                    const Natural to_symbol =
-                        message(z, tau, edge.channel, splat(job.symbols.mean[n * plane + element]));
-                    const Natural raw = message(z, tau, edge.symbol, channel[n].mean);
-                    const Natural old = load(job.to_channel, first + n * antennas, count);
-                    const Natural to_channel{max(raw.precision, 0.0f) * fresh +
-                                                 old.precision * stale,
-                                             raw.weighted * fresh + old.weighted * stale};
-                    store(job.to_symbol, first + n * antennas, to_symbol, count);
-                    store(job.to_channel, first + n * antennas, to_channel, count);
-                    symbol_sums[n] += to_symbol;
-                    channel_sums[m / lanes * users + n] += to_channel;
-                }
+                residual[b] = {rest, spread + load_noise(job.noise + m, count)};
+                const Real weight = reciprocal(residual[b].variance);
+                add_misfit(job.misfit, antennas, m, norm(rest * weight), weight);
             }
+
             for (Index n = 0; n < users; ++n) {
-                job.symbol_evidence.precision[n * plane + element] = sum(symbol_sums[n].precision);
-                job.symbol_evidence.weighted[n * plane + element] = sum(symbol_sums[n].weighted);
+                const Complex point = symbol[n].mean;
+                Natural total{};
+                for (Index b = 0, m = 0; b < blocks; ++b, m += lanes) {
+                    const Index count = antennas - m;
+                    float* edge = nodes + t * node_size + n * edge_size + m;
+                    for (Index row = 0; row < 6; ++row)
+                        prefetch(edge, node_size + row * antennas);
+                    const Incoming in = incoming[n * blocks + b];
+                    const Complex z =
+                        add_product(residual[b].mean, in.channel.mean, in.symbol.mean);
+                    // Rounding must not take all of the variance away with this user's share.
+                    const Real tau = residual[b].variance - in.spread() * (1 - 1e-6f);
+                    const Natural out = message(z, tau, in.channel, point, splat(1.0f));
+                    const Natural raw =
+                        message(z, tau, in.symbol, channel[n * blocks + b].mean, fresh);
+                    const Natural old = load_rows(edge + to_channel, antennas, count);
+                    store_rows(edge, antennas, out, count);
+                    store_rows(edge + to_channel, antennas,
+                               {max(raw.precision, 0.0f) + old.precision * stale,
+                                raw.weighted + old.weighted * stale},
+                               count);
+                    total += out;
+                }
+                job.symbol_evidence.precision[n * plane + element] = sum(total.precision);
+                job.symbol_evidence.weighted[n * plane + element] = sum(total.weighted);
             }
         }
+
         for (Index n = 0; n < users; ++n)
-            for (Index m = 0; m < antennas; m += lanes)
-                store(job.channel_evidence, (k * users + n) * antennas + m,
-                      channel_sums[m / lanes * users + n], antennas - m);
+            for (Index m = 0; m < antennas; m += lanes) {
+                const Index at = (k * users + n) * antennas + m;
+                Natural total{};
+                for (Index t = 0; t < symbols; ++t)
+                    total += load_rows(nodes + t * node_size + n * edge_size + to_channel + m,
+                                       antennas, antennas - m);
+                store(job.channel_evidence, at, total, antennas - m);
+                prefetch(job.channel, at + users * antennas);
+                prefetch(job.channel_evidence, at + users * antennas);
+            }
     }
 }
 

@@ -15,13 +15,14 @@ struct Grid {
 /// The observation nodes of EP-QA (Table I of the paper), all at once.
 struct ObservationNodes {
     Grid grid;
-    float damping;                // weight of the new f -> w message; 0 keeps the old one
-    const Sample* received;       // [symbol, subcarrier, antenna]
-    const float* noise;           // [antenna]
-    GaussiansIn channel;          // [subcarrier, user, antenna]
-    GaussiansIn symbols;          // [user, symbol, subcarrier]
-    NaturalsOut to_symbol;        // [subcarrier, symbol, user, antenna], read and rewritten
-    NaturalsOut to_channel;       // likewise
+    float damping;          // weight of the new f -> w message; 0 keeps the old one
+    const Sample* received; // [symbol, subcarrier, antenna]
+    const float* noise;     // [antenna]
+    GaussiansIn channel;    // [subcarrier, user, antenna]
+    GaussiansIn symbols;    // [user, symbol, subcarrier]
+    // [subcarrier, symbol, user, 6, antenna], read and rewritten: f -> x and then f -> w, each as
+    // precision, and the real and imaginary parts of precision * mean.
+    float* edges;
     NaturalsOut symbol_evidence;  // sums over antennas
     NaturalsOut channel_evidence; // sums over symbols
     float* misfit; // [2, antenna]: sum of |residual / tau|^2, and what the model expects of it

@@ -79,18 +79,18 @@ void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
                         a.gaussians_out(belief, "belief", "NTS")});
 }
 
-void assess(Pair evidence, Array llr, Array earlier_llr, Array channel,
-            Array equalised, Array scores)
+void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array equalised,
+            Array scores)
 {
     Arguments a;
     a.fix('4', 4);
     const auto messages = a.naturals(evidence, "evidence", "NTS");
     const auto* decisions = a.in<float>(llr, "llr", "NB");
     const auto* taps = a.in<Sample>(channel, "channel", "LNM");
-    a.run(Assess{
-        a['N'] * a['T'] * a['S'], llr.size(), channel.size(), messages, 
-        decisions, a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
-        a.out<Sample>(equalised, "equalised", "NTS"), a.out<float>(scores, "scores", "4")});
+    a.run(Assess{a['N'] * a['T'] * a['S'], llr.size(), channel.size(), messages, decisions,
+                 a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
+                 a.out<Sample>(equalised, "equalised", "NTS"),
+                 a.out<float>(scores, "scores", "4")});
 }
 
 float* misfit_of(Arguments& a, Array misfit)
@@ -100,15 +100,14 @@ float* misfit_of(Arguments& a, Array misfit)
 }
 
 void observation_nodes(float damping, Array received, Array noise, Pair channel, Pair symbols,
-                       Pair to_symbol, Pair to_channel, Pair symbol_evidence, Pair channel_evidence,
-                       Array misfit)
+                       Array edges, Pair symbol_evidence, Pair channel_evidence, Array misfit)
 {
     Arguments a;
-    const auto edges = a.naturals_out(to_symbol, "to_symbol", "STNM");
+    a.fix('6', 6);
+    auto* messages = a.out<float>(edges, "edges", "STN6M");
     a.run(ObservationNodes{grid_of(a), damping, a.in<Sample>(received, "received", "TSM"),
                            a.in<float>(noise, "noise", "M"), a.gaussians(channel, "channel", "SNM"),
-                           a.gaussians(symbols, "symbols", "NTS"), edges,
-                           a.naturals_out(to_channel, "to_channel", "STNM"),
+                           a.gaussians(symbols, "symbols", "NTS"), messages,
                            a.naturals_out(symbol_evidence, "symbol_evidence", "NTS"),
                            a.naturals_out(channel_evidence, "channel_evidence", "SNM"),
                            misfit_of(a, misfit)});

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,21 +71,39 @@ class Block(gr.basic_block):
         """Queue [item, value], with tags for its first item."""
         self._queues[port].append((items, tags or {}))
 
+    def restart(self) -> None:
+        """Forget whatever belongs to a stream that has lost its buffers."""
+        for queue in self._queues:
+            queue.clear()
+
+    def start(self) -> bool:
+        # Starting again, or unlocking, gives the streams new buffers and loses what was in them.
+        # All blocks must then begin at a frame's boundary.
+        if not (self.nitems_read(0) if self.needs() else self.nitems_written(0)):
+            self.restart()
+        return True
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing is what keeps the last frames when the input has ended.
         return [0] * ninputs if any(self._queues) else self.needs()
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        try:
-            if not any(self._queues) and not self.step(input_items):
-                return _DONE
+        def work() -> bool:
+            more = any(self._queues) or self.step(input_items)
             for port, room in enumerate(output_items):
                 self._drain(port, room)
+            return more
+
+        return _CALLED_PRODUCE if self.guarded(work) else _DONE
+
+    def guarded(self, action: Callable[[], bool | None]) -> bool | None:
+        """For anything that the scheduler calls: gives None, and keeps the error, if it raises."""
+        try:
+            return action()
         except Exception as error:
             self.error = error
             log.error("%s: %s", self.name(), error, exc_info=not isinstance(error, InputError))
-            return _DONE
-        return _CALLED_PRODUCE
+            return None
 
     def _drain(self, port: int, room: np.ndarray) -> None:
         queue, filled = self._queues[port], 0
@@ -151,6 +169,10 @@ class FrameBlock(Block):
                 self._inputs[0].items,
             )
         return True
+
+    def restart(self) -> None:
+        super().restart()
+        self._begin_frame()
 
     def _begin_frame(self) -> None:
         self._frame = [empty((port.items, port.width), port.dtype) for port in self._inputs]

@@ -100,7 +100,14 @@ class turbo_receiver(FrameBlock):
         if self._pool is not None:  # its frames stay queued, for a flowgraph that starts again
             self._pool.shutdown(wait=False)
             self._pool = None
+        while self._jobs and self._jobs[0][0].done() and not self._jobs[0][0].exception():
+            self.guarded(self._deliver)
         return super().stop()
+
+    def restart(self) -> None:
+        while self._jobs:  # their messages can still go out
+            self.guarded(self._deliver)
+        super().restart()
 
     def _truth(self, frame: list[np.ndarray], tags: dict[str, Any]) -> Truth:
         taps = ports.taps_from_items(self._profile, frame[1])

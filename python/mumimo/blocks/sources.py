@@ -60,11 +60,16 @@ class recording_source(Block):
         self.recording, self.position = files, 0
         self._repeat, self._rate = repeat and files.length > 0, profile.sample_rate
         self._chunk = max((1 << 17) // profile.antennas, 512)
-        self._breaks = dict(files.breaks)
+        self._breaks, self._frame_length = dict(files.breaks), profile.frame_length
         # A last frame whose paths arrive late needs a few samples after the recording's end.
         self._padding = profile.channel.late if profile.frame.preamble else 0
         port = ports.received(profile)._replace(items=self._chunk)
         super().__init__("recording_source", [], [port])
+
+    def restart(self) -> None:
+        super().restart()
+        if self.position < self.recording.length:
+            self.position -= self.position % self._frame_length
 
     def step(self, inputs: list[np.ndarray]) -> bool:
         first, recording = self.position, self.recording

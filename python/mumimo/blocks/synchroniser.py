@@ -23,7 +23,6 @@ class frame_synchroniser(Block):
         self._synchroniser = Synchroniser(profile)
         self.health = self._synchroniser.health
         self._stamp: tuple[int, int, float] | None = None  # sample, whole and fractional seconds
-        self._position = 0
         #: (position, count): that many frames were given, and no other starts before there.
         self.progress = 0, 0
         port = ports.received(self._synchroniser.profile)
@@ -36,15 +35,19 @@ class frame_synchroniser(Block):
         (samples,) = inputs
         tags = self.get_tags_in_window(0, 0, len(samples), pmt.intern(ports.TIME_TAG))
         for tag in sorted(tags, key=lambda tag: tag.offset):
-            self._check_time(self._position + tag.offset - self.nitems_read(0), tag.value)
+            self._check_time(tag.offset, tag.value)
         frames = self._synchroniser.push(samples)
         self.progress = self._synchroniser.settled, self.progress[1] + len(frames)
         for frame in frames:
             found = {"start": frame.start, "frequency_offset": frame.frequency_offset}
             self.emit(0, frame.samples, {ports.FRAME_TAG: ports.to_pmt(found)})
-        self._position += len(samples)
         self.consume(0, len(samples))
         return True
+
+    def restart(self) -> None:
+        super().restart()
+        self._synchroniser = Synchroniser(self._synchroniser.profile)
+        self._synchroniser.health, self._stamp = self.health, None
 
     def stop(self) -> bool:
         self.health.partial_frames = self._synchroniser.unfinished

@@ -40,8 +40,9 @@ def _ask(code: str, python: str = sys.executable) -> tuple[bool, str]:
     path = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     if python == sys.executable and str(import_path()) not in path:
         code = f"import sys; sys.path.append({str(import_path())!r}); {code}"
+    isolated = [] if python == sys.executable else ["-I"]
     try:
-        done = subprocess.run([python, "-c", code], capture_output=True, text=True, timeout=60)
+        done = subprocess.run([python, *isolated, "-c", code], capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()

@@ -50,6 +50,13 @@ class Natural(NamedTuple):
     def mean(self) -> np.ndarray:
         return self.weighted * (1 / np.maximum(self.precision, np.float32(1e-6)))
 
+    def for_kernels(self) -> "Natural":
+        """In single precision and row-major order: itself, if it already is."""
+        precision = np.ascontiguousarray(self.precision, np.float32)
+        weighted = np.ascontiguousarray(self.weighted, np.complex64)
+        same = precision is self.precision and weighted is self.weighted
+        return self if same else Natural(precision, weighted)
+
     def times(self, other: "Natural") -> "Natural":
         return Natural(self.precision + other.precision, self.weighted + other.weighted)
 

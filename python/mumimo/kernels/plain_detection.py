@@ -23,16 +23,18 @@ def observation_nodes(
     noise: np.ndarray,
     channel: Gaussian,
     symbols: Gaussian,
-    to_symbol: Natural,
-    to_channel: Natural,
+    edges: np.ndarray,
     symbol_evidence: Natural,
     channel_evidence: Natural,
     misfit: np.ndarray,
 ) -> None:
     """Table I: from the beliefs on w and x, renew the messages f -> x and f -> w, and sum them.
 
+    `edges` [k, t, n, 6, m] holds those two, each as precision and the weighted mean's two parts.
     `misfit` [2, m] gets the sum of |residual / tau|^2 and its expectation, for learning the noise.
     """
+    rows = np.moveaxis(edges, 3, 0)
+    to_symbol, to_channel = (Natural(p, real + 1j * imag) for p, real, imag in (rows[:3], rows[3:]))
     x_belief = Gaussian(*(part.T[..., None] for part in symbols))
     w_belief = Gaussian(*(part[:, None] for part in channel))
     x = cavity(x_belief, to_symbol, x_belief, 0.05)
@@ -47,6 +49,8 @@ def observation_nodes(
     to_symbol.precision[:], to_symbol.weighted[:] = _quadratic(z, tau, w, x_belief.mean)
     precision, weighted = _quadratic(z, tau, x, w_belief.mean)
     damp(to_channel, (precision.clip(0), weighted), damping)
+    rows[1:3] = to_symbol.weighted.real, to_symbol.weighted.imag
+    rows[4:6] = to_channel.weighted.real, to_channel.weighted.imag
     for part in range(2):
         symbol_evidence[part][:] = to_symbol[part].sum(axis=3).T
         channel_evidence[part][:] = to_channel[part].sum(axis=1)

@@ -38,6 +38,8 @@ class Acquisition:
         self._repeated = np.zeros_like(self._body)
         for first, end in self._repeats:
             self._repeated[first:end] = True
+        self._prefixes = self._repeated & ~self._body
+        self._prefixes[: layout.repeats[0][1]] &= not later  # the data's, if the frame has any
         self._training = [
             symbol
             for symbol in range(profile.pilots.symbols)
@@ -62,10 +64,13 @@ class Acquisition:
             at = centre + np.flatnonzero(chosen)
             return complex(products[at].sum() / (energy[at].sum() + 1e-20))
 
-        steady, prefixes = coherence(~self._repeated), coherence(self._repeated & ~self._body)
-        strength = abs(coherence(self._body) - steady)
-        # Data symbols repeat in their prefixes too, so a preamble must repeat about as well.
-        if strength < max(self._threshold, 0.6 * abs(prefixes - steady)):
+        steady = coherence(~self._repeated)
+        body, prefixes = coherence(self._body) - steady, coherence(self._prefixes) - steady
+        strength = abs(body)
+        # In a frame both repeat, and alike. Data alone repeat only in their prefixes, and a tone
+        # that switches on or off fools only the body.
+        alike = (prefixes * body.conjugate()).real > 0.3 * strength**2
+        if not alike or strength < max(self._threshold, 0.6 * abs(prefixes)):
             return None
         background = steady if abs(steady) > self._threshold else 0
         offset = float(np.angle(coherence(self._repeated) - background)) / (2 * math.pi)

@@ -55,13 +55,14 @@ class Decoder:
         """
         if isinstance(evidence, np.ndarray):
             return self._decode_table(evidence)
+        evidence = evidence.for_kernels()
         kernels.demap(evidence, self._prior, self._from_demapper)
         return self._decode_bits(), self.symbols(evidence)
 
     def symbols(self, evidence: Natural) -> Symbols:
         """Beliefs under the code's latest opinion, which is none before the first decoding."""
         from_code, belief = Gaussian.empty(self._shape), Gaussian.empty(self._shape)
-        kernels.symbol_moments(evidence, self._prior, from_code, belief)
+        kernels.symbol_moments(evidence.for_kernels(), self._prior, from_code, belief)
         return Symbols(evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior)
 
     def _with_pilots(self, symbols: Gaussian) -> Gaussian:

@@ -143,7 +143,7 @@ def observe(
         noise = repetition_noise(profile, samples).astype(float)
         noise = np.minimum(noise, level) if per_antenna else np.full(antennas, noise.mean())
     else:
-        noise = np.minimum(noise_variance * coarse**2, level * 1e6)
+        noise = np.minimum(noise_variance * coarse**2, level.mean() * 1e6)
 
     if beams:  # beams mix antennas, so their noise must be equal first
         floored = np.maximum(noise, NOISE_FLOOR * level.mean())

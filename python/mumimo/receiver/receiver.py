@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -139,9 +138,12 @@ class Receiver:
         phase = DriftingPhase(frame) if self.track_phase else SteadyPhase(frame)
         loop = turbo_iterations(frame, self.recipe.detector(frame), estimator, phase)
         supervisor, steps, done = Supervisor(frame, self.recipe.overconfident), [], 0
-        for iterate in islice(loop, iterations):
+        while done < iterations:
             done += 1
-            supervisor.judge(iterate)
+            try:
+                supervisor.judge(next(loop))
+            except np.linalg.LinAlgError:  # how NumPy and numba say that a matrix is not finite
+                supervisor.diverged = True
             if history:
                 kept = supervisor.choice.iterate
                 steps.append((payload(self.profile, kept.llr)[0], frame.to_antennas(kept.taps.mean)))

@@ -18,6 +18,9 @@ SOUND = 1.2
 RUNAWAY = 4.0
 #: Stop once the decoders expect fewer bit errors than this in the whole frame.
 FEW_ERRORS = 0.1
+#: They expect too few while the estimates still move, so if more than this share of the decisions
+#: just changed, they must be that much surer, squared. Without it the BER has a floor near 1e-5.
+CALM = 1e-3
 #: Or once no decision changed, and the errors they expect fell by less than this factor.
 STALLED = 0.7
 
@@ -51,7 +54,7 @@ class Supervisor:
         """The last iterate if it is sound, or else the sound one that expects fewest errors."""
         if self._best is None or self._last is None:
             return Judged.blank(self._frame)
-        return self._last if self._sound else self._best
+        return self._last if self._sound and not self.diverged else self._best
 
     def judge(self, iterate: Iterate) -> None:
         symbols, earlier = iterate.symbols, self._last
@@ -77,7 +80,9 @@ class Supervisor:
             self.converged = self._all_packets_hold(iterate.llr)
         elif earlier:
             stalled = not changes and errors > STALLED * earlier.expected_errors
-            self.converged = stalled or (errors < FEW_ERRORS and not self._overconfident)
+            unrest = max(changes / (CALM * iterate.llr.size), 1)
+            assured = errors * unrest**2 < FEW_ERRORS and not self._overconfident
+            self.converged = stalled or assured
 
     def _all_packets_hold(self, llr: np.ndarray) -> bool:
         unpack = self._frame.profile.packet_format.unpack

@@ -35,7 +35,7 @@ def add_pilots(frame: Observation, data: Natural | None, turns: np.ndarray | Non
     `turns` [user, symbol] are the users' phase factors, where those are tracked.
     """
     users, symbols, subcarriers, values = own_pilots(frame.profile.layout, data is None)
-    evidence = data or Natural.zeros(frame.channel_shape)
+    evidence = data.for_kernels() if data else Natural.zeros(frame.channel_shape)
     if len(values):
         kernels.add_pilots(
             symbols * frame.grid.shape[1] + subcarriers,

@@ -1,9 +1,11 @@
 """A Dask client: of worker processes that we start on loopback, or of someone's cluster."""
 
 import logging
+import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 
 import dask
 from distributed import Client, LocalCluster
@@ -23,8 +25,20 @@ def dask_client(workers: int | None = None, scheduler: str | None = None) -> Ite
             except (OSError, ValueError) as error:
                 raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
         else:
-            client = Client(_local_cluster(stack, workers), set_as_default=False)
+            with _ctrl_c_held():
+                client = Client(_local_cluster(stack, workers), set_as_default=False)
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Workers started meanwhile never see Ctrl-C, and are left for us to close in good order."""
+    resource_tracker.ensure_running()  # starting it later would let the signal through
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster(stack: ExitStack, workers: int | None) -> LocalCluster:

@@ -9,7 +9,6 @@ from .plan import Plan
 
 SEED = 1
 ITERATIONS = 15  # as in the paper
-PAPER_RECEIVERS = ("ep-qa-l", "ep-qa", "bp-ga", "bp-mf", "bp-mf-m")
 #: The paper's text has pilots of unit energy; its iteration counts fit pilots boosted by 8.
 READINGS = {"unit": {}, "boost8": {"pilots.boost": 8}}
 HORIZONTAL = {"array.rows": 1, "array.columns": 16}

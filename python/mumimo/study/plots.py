@@ -62,14 +62,14 @@ def plot(
 
 
 def _curves(sweeps: list[Sweep]) -> dict[tuple[str, str], list[Point]]:
-    """By receiver, and by whatever else tells two curves apart."""
+    """By receiver, and by whatever else tells a curve from those of the first sweep."""
     described = [flatten({**sweep.plan["profile"], **sweep.plan["options"]}) for sweep in sweeps]
     keys = dict.fromkeys(key for table in described for key in table)
     differing = [key for key in keys if len({repr(table.get(key)) for table in described}) > 1]
     curves: dict[tuple[str, str], list[Point]] = {}
     for sweep, table in zip(sweeps, described, strict=True):
-        own = {key: table[key] for key in differing if key in table}
-        own = {"profile": own["name"]} if "name" in own else own
+        own = {key: table.get(key) for key in differing if table.get(key) != described[0].get(key)}
+        own = {"profile": table["name"]} if "name" in differing else own
         for point in sorted(sweep.points, key=lambda point: point.ebn0_db):
             variant = ", ".join(f"{key}={value}" for key, value in (own | point.settings).items())
             if point.frames:

@@ -71,12 +71,12 @@ class Point:
 
         Errors come in bursts, so frames are the independent trials. The limits are those of a
         gamma distribution with the variance seen between frames, the upper one allowing for
-        one more typical burst.
+        one more burst of twice the typical size.
         """
         sums, bits = self.sums[iteration - 1], max(self.bits, 1)
         total = sums.bit_errors
         variance = max(sums.bit_errors_squared - total**2 / max(self.frames, 1), total)
-        burst = variance / total if total else UNSEEN_BURST
+        burst = 2 * variance / total if total else UNSEEN_BURST
         low = _gamma_quantile(0.025, total, variance) if total else 0.0
         high = _gamma_quantile(0.975, total + burst, variance + burst**2)
         if self.frames < 2:  # one frame tells nothing of the spread

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import kernels
+from ...kernels.memory import zeros
 from ...kernels.messages import Gaussian, Natural, damp
 from ..decoder import Symbols
 from ..observation import Observation
@@ -14,8 +15,7 @@ class EpQaDetector:
     def __init__(self, frame: Observation) -> None:
         self._frame = frame
         users, symbols, subcarriers = frame.symbol_shape
-        edges = (subcarriers, symbols, users, frame.profile.antennas)
-        self._to_symbol, self._to_channel = Natural.zeros(edges), Natural.zeros(edges)
+        self._edges = zeros((subcarriers, symbols, users, 6, frame.profile.antennas), np.float32)
         self._channel_evidence = Natural.empty(frame.channel_shape)
         self._symbols = Gaussian.centred(frame.symbol_shape)
         self._misfit = np.empty((2, frame.profile.antennas), np.float32)
@@ -23,20 +23,20 @@ class EpQaDetector:
 
     def detect(self, channel: Gaussian) -> Natural:
         frame, evidence = self._frame, Natural.empty(self._frame.symbol_shape)
-        variance = np.ascontiguousarray(np.broadcast_to(channel.variance, channel.mean.shape))
+        if len(channel.variance) < len(channel.mean):
+            channel = Gaussian(channel.mean, channel.variance.repeat(len(channel.mean), axis=0))
         kernels.observation_nodes(
             0.0 if self._first else frame.damping,  # with x_hat = 0 the data say nothing about w
             frame.received,
             frame.noise,
-            Gaussian(channel.mean, variance),
+            channel,
             self._symbols,
-            self._to_symbol,
-            self._to_channel,
+            self._edges,
             evidence,
             self._channel_evidence,
             self._misfit,
         )
-        evidence.precision.clip(1e-3, out=evidence.precision)
+        np.maximum(evidence.precision, 1e-3, out=evidence.precision)
         return evidence
 
     def feed_back(self, symbols: Symbols) -> Natural:

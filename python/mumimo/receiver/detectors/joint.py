@@ -20,7 +20,7 @@ class JointDetector:
         self._mean = zeros(frame.symbol_shape, np.complex64)
         self._energy = np.ones((users, subcarriers), np.float32)
         self._residual = zeros(frame.received.shape, np.complex64)
-        self._cleaned = empty(frame.received.shape, np.complex64)
+        self._cleaned = self._residual  # each is made from the other, so they share the cache
         self._weight = empty(frame.received.shape[1:], np.float32)
         self._gram = empty((users, users, subcarriers), np.complex64)
         self._covariance = empty(self._gram.shape, np.complex64)

@@ -15,7 +15,7 @@ class GmpEstimator:
     """Learns each user's PDP as the mean over antennas of |h|^2 + nu_h."""
 
     def __init__(self, frame: Observation) -> None:
-        self._layout = frame.profile.layout
+        self._layout, self._antennas = frame.profile.layout, frame.profile.antennas
         self.taps = Gaussian.centred(frame.tap_shape, 1 / frame.tap_shape[0])
         self.response = Gaussian.empty(frame.channel_shape)
         self._prior_variance = self.taps.variance.copy()
@@ -42,7 +42,7 @@ class GmpEstimator:
         )
 
     def _learn_pdp(self) -> None:
-        self._prior_variance[:] = self.taps.energy.mean(axis=2, keepdims=True)
+        self._prior_variance[:] = np.einsum("lnm->ln", self.taps.energy)[..., None] / self._antennas
 
 
 class OracleGmpEstimator(GmpEstimator):
