@@ -26,73 +26,58 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
-    static thread_local Scratch<Sample> sample_store;
-    static thread_local Scratch<float> energy_store;
     const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
     const Index users = job.grid.users, antennas = job.grid.antennas,
                 blocks = vectors_for(antennas);
-    Complex* channel = complex_store.get((2 * users + symbols) * blocks); // [block, user]
-    Complex* whitened = channel + users * blocks;                         // conj(W) / tau
-    Complex* cleaned = whitened + users * blocks;                         // [block, symbol]
-    Real* variance = real_store.get((users + symbols) * blocks);
-    Real* echo = variance + users * blocks;
-    Sample* fed_back = sample_store.get(users * symbols);
-    float* energies = energy_store.get(users * symbols);
+    const Index columns = users + symbols;
+    Complex* operands =
+        complex_store.get((columns + users) * blocks); // [block, W's users then y's symbols]
+    Complex* whitened = operands + columns * blocks;   // [block, user]: conj(W) / tau
 
     for (Index k = 0; k < subcarriers; ++k) {
         const float* variances = job.channel.variance + k % job.variance_rows * users * antennas;
-        gather(job.fed_back, users * symbols, subcarriers, k, fed_back);
-        std::transform(fed_back, fed_back + users * symbols, energies, energy_of);
-        // The first iteration has fed nothing back, and has nothing to correct.
-        const bool fed =
-            std::any_of(energies, energies + users * symbols, [](float e) { return e > 0; });
+        Real* echo = real_store.zeros(users);
         for (Index b = 0; b < blocks; ++b) {
             const Index m = b * lanes, count = antennas - m;
-            Complex* w = channel + b * users;
-            Real *nu = variance + b * users, tau = load_noise(job.noise + m, count);
+            Real tau = load_noise(job.noise + m, count), pull{}, surprise{};
             for (Index n = 0; n < users; ++n) {
-                nu[n] = load(variances + n * antennas + m, count);
-                tau += nu[n] * job.energy[n * subcarriers + k];
+                const Real nu = load(variances + n * antennas + m, count);
+                tau += nu * job.energy[n * subcarriers + k];
+                pull += nu * job.energy[(users + n) * subcarriers + k];
             }
             const Real weight = 1 / tau;
             store(job.weight + k * antennas + m, weight, count);
+            for (Index t = 0; t < symbols; ++t) {
+                const Index at = (t * subcarriers + k) * antennas + m;
+                prefetch(job.received, at + antennas);
+                prefetch(job.residual, at + antennas);
+                const Complex residual = load(job.residual + at, count);
+                const Complex y = load(job.received + at, count) + residual * pull;
+                store(job.cleaned + at, operands[b * columns + users + t] = y, count);
+                surprise += norm(residual);
+            }
             for (Index n = 0; n < users; ++n) {
                 prefetch(job.channel.mean, ((k + 1) * users + n) * antennas + m);
-                w[n] = load(job.channel.mean + (k * users + n) * antennas + m, count);
-                whitened[b * users + n] = conj(w[n]) * weight;
+                const Complex w = load(job.channel.mean + (k * users + n) * antennas + m, count);
+                operands[b * columns + users - 1 - n] = w;
+                whitened[b * users + n] = conj(w) * weight;
+                echo[n] += load(variances + n * antennas + m, count) * surprise;
             }
-            dot_products(
-                symbols, fed ? users : 0, [&](Index n) { return w[n]; },
-                [&](Index t, Index n) { return splat(fed_back[n * symbols + t]); },
-                [&](Index t, Complex predicted) {
-                    const Index at = (t * subcarriers + k) * antennas + m;
-                    prefetch(job.received, at + antennas);
-                    prefetch(job.residual, at + antennas);
-                    prefetch(job.cleaned, at + antennas);
-                    Real pull{};
-                    for (Index n = 0; fed && n < users; ++n)
-                        pull += nu[n] * energies[n * symbols + t];
-                    const Complex residual = load(job.residual + at, count);
-                    const Complex y = load(job.received + at, count) + residual * pull;
-                    store(job.cleaned + at, cleaned[b * symbols + t] = y, count);
-                    echo[b * symbols + t] = (conj(residual) * (y - predicted)).re * weight;
-                });
         }
+        // The users lie in reverse, so that row n of the Gram matrix and the symbols are one run.
         for (Index n = 0; n < users; ++n) {
-            const auto filter = [&](Index b) { return whitened[b * users + n]; };
+            const Complex* run = operands + users - 1 - n;
+            const float bias = sum(echo[n]) / float(symbols);
             dot_products(
-                n + 1, blocks, filter, [&](Index j, Index b) { return channel[b * users + j]; },
-                [&](Index j, Complex total) {
-                    job.gram[(n * users + j) * subcarriers + k] = sum(total);
-                });
-            dot_products(
-                symbols, blocks, filter, [&](Index t, Index b) { return cleaned[b * symbols + t]; },
-                [&](Index t, Complex total) {
-                    Real bias{};
-                    for (Index b = 0; fed && b < blocks; ++b)
-                        bias += variance[b * users + n] * echo[b * symbols + t];
-                    job.matched[(n * symbols + t) * subcarriers + k] =
-                        sum(total - splat(fed_back[n * symbols + t]) * bias);
+                n + 1 + symbols, blocks, [&](Index b) { return whitened[b * users + n]; },
+                [&](Index i, Index b) { return run[b * columns + i]; },
+                [&](Index i, Complex total) {
+                    if (i <= n) {
+                        job.gram[(n * users + n - i) * subcarriers + k] = sum(total);
+                    } else {
+                        const Index at = (n * symbols + i - n - 1) * subcarriers + k;
+                        job.matched[at] = sum(total) - job.fed_back[at] * bias;
+                    }
                 });
         }
     }
@@ -136,7 +121,7 @@ void run(Path, const SeparateUsers job)
             system.solve(step);
             system.each_of_inverse([&](Index i, Index j, Complex entry) {
                 covariance[i * users + j] += entry;
-                const Real overlap = (entry * gram[j * users + i]).re;
+                const Real overlap = real_product(entry, gram[i * users + j]);
                 explained[i] += overlap;
                 if (i == j)
                     variance[i] = entry.re;
@@ -167,7 +152,7 @@ void run(Path, const RenewPriors job)
     for (Index n = 0; n < job.users; ++n)
         for (Index k = 0; k < job.subcarriers; k += lanes) {
             const Index count = job.subcarriers - k;
-            Real energy{};
+            Real energy{}, doubt{};
             for (Index t = 0; t < job.symbols; ++t) {
                 const Index at = (n * job.symbols + t) * job.subcarriers + k;
                 const Gaussian belief = load(job.belief, at, count),
@@ -178,9 +163,12 @@ void run(Path, const RenewPriors job)
                       {site.mean * fresh + old.mean * stale,
                        site.variance * fresh + old.variance * stale},
                       count);
-                energy += norm(belief.mean) + belief.variance;
+                energy += norm(belief.mean);
+                doubt += belief.variance;
             }
-            store(job.energy + n * job.subcarriers + k, energy / float(job.symbols), count);
+            float* row = job.energy + n * job.subcarriers + k;
+            store(row, (energy + doubt) / float(job.symbols), count);
+            store(row + job.users * job.subcarriers, energy / float(job.symbols), count);
         }
 }
 
@@ -201,6 +189,8 @@ MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
     for (Index k = 0; k < subcarriers; ++k) {
         gather(job.mean, users * symbols, subcarriers, k, mean);
         gather(job.covariance, users * users, subcarriers, k, covariance);
+        const bool certain = std::all_of(covariance, covariance + users * users,
+                                         [](Sample entry) { return entry == 0.0f; });
         float* energy = energy_store.zeros(users);
         for (Index n = 0; n < users; ++n)
             for (Index t = 0; t < symbols; ++t)
@@ -214,11 +204,11 @@ MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
 
             Real leverage{}, seen{};
             dot_products(
-                users, users, channel_of,
+                users, certain ? 0 : users, channel_of,
                 [&](Index n, Index j) { return splat(covariance[j * users + n]); },
                 [&](Index n, Complex total) {
                     doubt[n] = total * weight;
-                    leverage += (doubt[n] * conj(channel[n])).re;
+                    leverage += real_product(doubt[n], channel[n]);
                 });
             dot_products(
                 symbols, users, channel_of,

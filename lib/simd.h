@@ -74,6 +74,8 @@ MUMIMO_INLINE Complex operator*(Complex a, Complex b)
 }
 MUMIMO_INLINE void operator+=(Complex& a, Complex b) { a = a + b; }
 MUMIMO_INLINE Complex conj(Complex a) { return {a.re, -a.im}; }
+/// Re(a conj(b))
+MUMIMO_INLINE Real real_product(Complex a, Complex b) { return a.re * b.re + a.im * b.im; }
 MUMIMO_INLINE Real norm(Complex a) { return a.re * a.re + a.im * a.im; }
 
 /// sum + a * b, ordered so that it takes four fused multiply-adds.

@@ -14,7 +14,9 @@ def small_profile(**changes):
 
 
 def complex_noise(random, *shape):
-    return (random.normal(size=shape) + 1j * random.normal(size=shape)).astype(np.complex64) / 2**0.5
+    return (random.normal(size=shape) + 1j * random.normal(size=shape)).astype(
+        np.complex64
+    ) / 2**0.5
 
 
 def radio_stream(frames, seed=1, snr_db=12, profile="testbed-16x4", **impairments):
@@ -36,7 +38,7 @@ def vector_source(items, tags=()):
 
 
 def through(items, chain, dtype, width, chunk=None, tags=(), listen=None):
-    """What comes out of `chain` for `items`, fed `chunk` at a time; and the messages of `listen`."""
+    """What comes out of `chain` for `items`, fed `chunk` at a time; and messages on `listen`."""
     from gnuradio import blocks, gr
 
     source = vector_source(items, tags)

@@ -1,4 +1,4 @@
-"""The transmitter, against the published figures of the air interface and another implementation."""
+"""The transmitter, against the air interface's own figures and another implementation."""
 
 import zlib
 

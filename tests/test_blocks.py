@@ -46,7 +46,9 @@ def test_receiver_ignores_chunking_and_threads(count, chunk, threads, options):
     block = mumimo.turbo_receiver(PROFILE, threads=threads, **options)
     bits, reports = through(samples, [block], np.uint8, 2, chunk, listen="report")
     np.testing.assert_array_equal(bits, stacked([result.bits.T for result in results], 2, np.uint8))
-    for number, (report, result) in enumerate(zip(map(pmt.to_python, reports), results, strict=True)):
+    for number, (report, result) in enumerate(
+        zip(map(pmt.to_python, reports), results, strict=True)
+    ):
         assert (report["frame"], report["iterations"]) == (number, result.iterations)
         np.testing.assert_array_equal(report["taps"], result.taps.ravel())
 
@@ -62,7 +64,10 @@ def test_a_trailing_partial_frame_is_reported(caplog, extra):
 def link(profile, frames, receiver="ep-joint", between=(), ebn0_db=7):
     """Source, transmitter, emulator, receiver and counter, with nothing kept but the counter."""
     graph, counter = gr.top_block(), mumimo.error_counter(profile, channel_ports=True)
-    source, transmitter = mumimo.random_payload(profile, frames, 1), mumimo.multiuser_transmitter(profile)
+    source, transmitter = (
+        mumimo.random_payload(profile, frames, 1),
+        mumimo.multiuser_transmitter(profile),
+    )
     emulator = mumimo.channel_emulator(profile, ebn0_db, 1, channel_port=True)
     decoder = mumimo.turbo_receiver(profile, receiver, outputs="taps", truth_ports=True, threads=4)
     graph.connect(source, transmitter, *between, emulator, decoder, (counter, 1))
@@ -80,7 +85,9 @@ def test_the_counter_agrees_with_counting_by_hand(receiver):
     mumimo.run(graph)
     frames, direct = simulated(30)[0], mumimo.Receiver(PROFILE, receiver)
     results = [direct.decode(frame.samples, frame.truth) for frame in frames]
-    errors = np.array([(r.bits != f.bits).sum(axis=1) for r, f in zip(results, frames, strict=True)])
+    errors = np.array(
+        [(r.bits != f.bits).sum(axis=1) for r, f in zip(results, frames, strict=True)]
+    )
     error = np.mean([nmse(f.truth.taps, r.taps) for r, f in zip(results, frames, strict=True)])
     total = counter.summary()
     assert [user["bit_errors"] for user in total["users"]] == errors.sum(axis=0).tolist()
@@ -114,7 +121,9 @@ def test_ebn0_changes_while_running_and_the_channel_is_published():
     silence = np.zeros((11 * 144, 2), np.complex64)
     noise, messages = through(silence, [emulator], np.complex64, 6, listen="channel")
     assert noise[:144].var() / noise[144:].var() == pytest.approx(100, rel=0.15)
-    np.testing.assert_array_equal(pmt.to_python(messages[3])["taps"], simulated(4)[0][3].truth.taps.ravel())
+    np.testing.assert_array_equal(
+        pmt.to_python(messages[3])["taps"], simulated(4)[0][3].truth.taps.ravel()
+    )
 
 
 def test_an_exception_ends_the_flowgraph_and_reaches_the_caller():

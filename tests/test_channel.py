@@ -83,7 +83,9 @@ def impaired(sent=None, **impairments):
 def test_offsets_and_gains():
     turns = np.exp(2j * np.pi * 0.21 * np.arange(144) / 32)
     np.testing.assert_allclose(impaired(common_offset=0.2, user_offset=[0.01])[:, 0], turns, 1e-5)
-    samples = impaired(antenna_gain_db=[20, 0, 0, 0, 0, 0], antenna_phase=[0, np.pi / 2, 0, 0, 0, 0])
+    samples = impaired(
+        antenna_gain_db=[20, 0, 0, 0, 0, 0], antenna_phase=[0, np.pi / 2, 0, 0, 0, 0]
+    )
     np.testing.assert_allclose(samples[9, :3], [10, 1j, 1], atol=1e-5)
     np.testing.assert_allclose(np.abs(impaired(dc=0.5) - 1), 0.5, 1e-5)
     assert np.abs(impaired(silence=1)).max() < 1e-6
@@ -102,7 +104,9 @@ def test_phase_noise_clipping_and_quantisation():
     steps = np.diff(np.unwrap(np.angle(impaired(phase_noise=0.1)[:, 0])))
     assert steps.std() * 32**0.5 == pytest.approx(0.1, rel=0.2)
     ramp = np.linspace(-3, 3, 144)[:, None]
-    np.testing.assert_allclose(np.unique(impaired(ramp, clip=1.5, bits=2).real), [-1.5, -0.5, 0.5, 1.5])
+    np.testing.assert_allclose(
+        np.unique(impaired(ramp, clip=1.5, bits=2).real), [-1.5, -0.5, 0.5, 1.5]
+    )
 
 
 def test_noise_floors_and_gaps():

@@ -42,7 +42,9 @@ def test_transmit_decodes_as_if_through_cables(cli, profile):
     for key in ("bits", "start"):
         np.testing.assert_array_equal(got[key], truth[key])
     first = mumimo.Transmitter(profile).send(truth["bits"][0])
-    np.testing.assert_array_equal(np.fromfile(cli.folder / "tx.sigmf-data", "<c8", first.size), first.ravel())
+    np.testing.assert_array_equal(
+        np.fromfile(cli.folder / "tx.sigmf-data", "<c8", first.size), first.ravel()
+    )
 
 
 def test_decode_another_implementations_recording(cli, shared):
@@ -158,7 +160,9 @@ def test_memory_stays_flat_and_no_frame_is_lost(cli):
         peak = 0
         while process.poll() is None:
             status = Path(f"/proc/{process.pid}/status").read_text()
-            peak = max([peak, *(1024 * int(size) for size in re.findall(r"VmHWM:\s+(\d+)", status))])
+            peak = max(
+                [peak, *(1024 * int(size) for size in re.findall(r"VmHWM:\s+(\d+)", status))]
+            )
             time.sleep(0.05)
         total = json.loads(process.communicate()[0])
         assert (total["frames"], total["bit_errors"]) == (frames, 0)

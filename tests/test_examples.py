@@ -38,7 +38,9 @@ def test_the_radio_examples_compile(compiled, name):
 
 
 def test_headless_link(compiled):
-    assert "7 frames, 0 bit errors" in python("link.py", "--frames", 7, "--ebn0-db", 13, folder=compiled)
+    assert "7 frames, 0 bit errors" in python(
+        "link.py", "--frames", 7, "--ebn0-db", 13, folder=compiled
+    )
 
 
 LIVE = """
@@ -70,7 +72,9 @@ def test_live_view_follows_its_controls(compiled):
 
 
 def test_file_to_packets(compiled):
-    Command(compiled)("simulate", "--profile=testbed-16x4", "--snr=10", "--frames=2", "--record=capture")
+    Command(compiled)(
+        "simulate", "--profile=testbed-16x4", "--snr=10", "--frames=2", "--record=capture"
+    )
     assert python("file_to_packets.py", folder=compiled).count("(crc_ok . #t)") == 8
 
 
@@ -78,7 +82,9 @@ def test_two_processes_over_zeromq(compiled):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    sender = subprocess.Popen([sys.executable, "zmq_transmitter.py", "--address", address], cwd=compiled)
+    sender = subprocess.Popen(
+        [sys.executable, "zmq_transmitter.py", "--address", address], cwd=compiled
+    )
     try:
         python("zmq_receiver.py", "--address", address, "--frames", 10, folder=compiled)
     finally:
@@ -108,7 +114,11 @@ def test_every_block_has_a_documented_grc_definition():
     from gnuradio import gr
 
     items = {name: getattr(mumimo, name) for name in mumimo.__all__}
-    names = [n for n, item in items.items() if isinstance(item, type) and issubclass(item, gr.basic_block)]
+    names = [
+        n
+        for n, item in items.items()
+        if isinstance(item, type) and issubclass(item, gr.basic_block)
+    ]
     assert len(names) == 9
     for name in names:
         definition = yaml.safe_load((ROOT / f"grc/mumimo_{name}.block.yml").read_text())
@@ -137,12 +147,16 @@ def test_a_custom_detector_works_in_sweeps_and_on_the_command_line(cli):
     assert cli.json("sweep", *flags, "--ebn0", 14, "--out", "a.csv")["points"][0]["frames"] == 2
 
 
-PAGES = [path for path in (ROOT / "docs").glob("*.md") if re.search("```(python|console)", path.read_text())]
+PAGES = [
+    path
+    for path in (ROOT / "docs").glob("*.md")
+    if re.search("```(python|console)", path.read_text())
+]
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path.name)
 def test_the_manuals_examples(cli, page):
-    """A page's `console` and `python` blocks run in order; a `toml` block is named by its comment."""
+    """`console` and `python` blocks run in order; a `toml` block is named by its comment."""
     for kind, code in re.findall(r"```(python|console|toml)\n(.*?)```", page.read_text(), re.S):
         if kind == "python":
             python("-c", code, folder=cli.folder)

@@ -32,7 +32,7 @@ class Arguments:
         self.bins = np.sort(random.permutation(self.K)[: self.S]).astype(np.int32)
 
     def shape(self, axes):
-        return [getattr(self, axis) for axis in axes]
+        return [int(axis) if axis.isdigit() else getattr(self, axis) for axis in axes]
 
     def complex(self, axes):
         return complex_noise(self.random, *self.shape(axes))
@@ -80,8 +80,7 @@ class Arguments:
 
     def observation_nodes(self):
         beliefs = self.gaussian("SNM"), self.gaussian("NTS")
-        self.R = 6
-        edges = self.real("STNRM", -1, 1)
+        edges = self.real("STN6M", -1, 1)
         edges[:, :, :, 0, ::3] = 40  # too much to divide out
         edges[:, :, :, 3] **= 2
         sums = self.natural("NTS"), self.natural("SNM")
@@ -90,7 +89,7 @@ class Arguments:
     def match_users(self):
         mean, variance = self.gaussian("SNM")
         channel = Gaussian(mean, variance[: 1 if self.T % 2 else None])
-        state = self.complex("NTS"), self.real("NS"), self.complex("TSM")
+        state = self.complex("NTS"), self.real("2NS"), self.complex("TSM")
         outputs = self.complex("TSM"), self.real("SM"), self.complex("NNS"), self.complex("NTS")
         return self.complex("TSM"), self.real("M"), channel, *state, *outputs
 
@@ -105,7 +104,7 @@ class Arguments:
     def renew_priors(self):
         evidence = self.natural("NTS")
         evidence.precision.flat[::5] = 40
-        return 0.8, evidence, *(self.gaussian("NTS") for _ in "abc"), self.real("NS")
+        return 0.8, evidence, *(self.gaussian("NTS") for _ in "abc"), self.real("2NS")
 
     def channel_messages(self):
         root = self.complex("NNS") / 8

@@ -139,10 +139,16 @@ def test_any_valid_profile_round_trips_without_noise(profile, learn_noise):
         {"ofdm.subcarriers": 1024},
         {"users": 16, "pilots.symbols": 2, "modulation": "qpsk"},
         {"users": 2, "code.kind": "none"},
-        {"users": 1, "pilots.symbols": 0, "pilots.grid": [{"bins": range(0, 128, 4), "real": [1] * 32}]},
+        {
+            "users": 1,
+            "pilots.symbols": 0,
+            "pilots.grid": [{"bins": range(0, 128, 4), "real": [1] * 32}],
+        },
     ],
 )
 def test_nothing_is_tied_to_the_papers_sizes(receiver, settings):
     scenario = mumimo.Scenario(mumimo.load_profile("paper-64x8", settings), 26, 1)
     (frame,) = scenario.frames(1)
-    np.testing.assert_array_equal(scenario.receiver(receiver).decode(frame.samples).bits, frame.bits)
+    np.testing.assert_array_equal(
+        scenario.receiver(receiver).decode(frame.samples).bits, frame.bits
+    )

@@ -16,7 +16,14 @@ PANEL = {"array.rows": 8, "array.columns": 8, "array.spacing": 0.5}
 
 def measure(profile, receiver, ebn0_db, frames, **options):
     results = mumimo.sweep(
-        profile, [receiver], [ebn0_db], seed=1, max_frames=frames, errors=frames, workers=0, **options
+        profile,
+        [receiver],
+        [ebn0_db],
+        seed=1,
+        max_frames=frames,
+        errors=frames,
+        workers=0,
+        **options,
     )
     return results.points[0]
 
@@ -53,7 +60,9 @@ def test_another_implementations_recordings(shared, receiver, name, nmse_db):
     decoder = mumimo.Receiver(name, receiver, **options)
     results = [decoder.decode(frame) for frame in np.split(samples, len(truth["bits"]))]
     np.testing.assert_array_equal([result.bits for result in results], truth["bits"])
-    error = np.mean([nmse(*pair) for pair in zip(truth["taps"], (r.taps for r in results), strict=True)])
+    error = np.mean(
+        [nmse(*pair) for pair in zip(truth["taps"], (r.taps for r in results), strict=True)]
+    )
     assert 10 * np.log10(error) < nmse_db + 0.15
 
 
@@ -104,7 +113,9 @@ def test_each_antennas_noise_is_learned(receiver):
     floors = np.linspace(-6, 6, 16)
     scenario = mumimo.Scenario("paper-16x8", 15, 1, impairments={"antenna_noise_db": floors})
     decoder = scenario.receiver(receiver)
-    learned = np.mean([decoder.decode(f.samples).noise_variance for f in scenario.frames(4)], axis=0)
+    learned = np.mean(
+        [decoder.decode(f.samples).noise_variance for f in scenario.frames(4)], axis=0
+    )
     np.testing.assert_allclose(10 * np.log10(learned / scenario.noise_variance), floors, atol=1.2)
 
 
@@ -161,7 +172,9 @@ def test_hopeless_input_gives_a_finite_result(receiver, kind, told):
         "noise": 1e12 * noise,
         "constant": 0 * noise + 5,
     }[kind]
-    result = mumimo.Receiver(small_profile(), receiver, noise_variance=told).decode(samples, frame.truth)
+    result = mumimo.Receiver(small_profile(), receiver, noise_variance=told).decode(
+        samples, frame.truth
+    )
     for field in dataclasses.fields(result):
         value = getattr(result, field.name)
         assert not isinstance(value, np.ndarray) or np.isfinite(value).all(), field.name

@@ -18,7 +18,9 @@ from gnuradio import mumimo
 from gnuradio.mumimo.blocks.flowgraphs import Decoding
 from gnuradio.mumimo.channel.impairments import TESTBED
 
-SIGMF_TYPES = [f"c{k}_{end}" for k in ("f32", "f64", "i16", "u16", "i32", "u32") for end in ("le", "be")]
+SIGMF_TYPES = [
+    f"c{k}_{end}" for k in ("f32", "f64", "i16", "u16", "i32", "u32") for end in ("le", "be")
+]
 
 
 def encoded(samples, datatype):
@@ -108,14 +110,18 @@ CONTAINERS = {
         for split in (False, True)
     },
     **{
-        f"{name} {turned=}": saved(name, lambda p, s, w=save, t=turned: w(p, s.T.copy() if t else s))
+        f"{name} {turned=}": saved(
+            name, lambda p, s, w=save, t=turned: w(p, s.T.copy() if t else s)
+        )
         for name, save in {
             "c.npy": np.save,
             "fortran.npy": lambda p, s: np.save(p, np.asfortranarray(s, ">c16")),
             "plain.npz": lambda p, s: np.savez(p, rate=1.0, signal=s),
             "packed.npz": lambda p, s: np.savez_compressed(p, iq=s, taps=s[:2]),
             "v5.mat": lambda p, s: scipy.io.savemat(p, {"note": "text", "y": s}),
-            "v7.mat": lambda p, s: scipy.io.savemat(p, {"y": s.astype(complex)}, do_compression=True),
+            "v7.mat": lambda p, s: scipy.io.savemat(
+                p, {"y": s.astype(complex)}, do_compression=True
+            ),
             "v73.mat": save_v73,
         }.items()
         for turned in (False, True)
@@ -201,7 +207,9 @@ def test_unfit_files_name_the_cause(tmp_path):
     refused("not a regular file", tmp_path)
 
 
-@pytest.mark.parametrize("name", ["../secret.bin", "/secret.bin", "a/../../secret.bin", "..\\secret.bin"])
+@pytest.mark.parametrize(
+    "name", ["../secret.bin", "/secret.bin", "a/../../secret.bin", "..\\secret.bin"]
+)
 def test_names_cannot_reach_outside(tmp_path, name):
     (tmp_path / "secret.bin").write_bytes(TINY.tobytes())
     (folder := tmp_path / "inner").mkdir()
@@ -253,7 +261,9 @@ def test_a_corrupted_file_is_read_or_refused(tmp_path_factory, container, random
     victim = paths[0] if isinstance(paths, list) else paths
     data = bytearray(victim.read_bytes())
     for _ in range(random.randint(1, 4)):
-        data[random.randrange(min(len(data), random.choice([300, 1 << 20])))] = random.randrange(256)
+        data[random.randrange(min(len(data), random.choice([300, 1 << 20])))] = random.randrange(
+            256
+        )
     victim.write_bytes(data[: random.choice([None, None, random.randrange(len(data))])])
     try:
         recording = mumimo.open_recording(paths, 3)

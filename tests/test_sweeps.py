@@ -144,7 +144,9 @@ def test_intervals_cover_the_truth_when_errors_come_in_bursts():
 
 def test_the_distance_between_two_curves():
     def curve(shift):
-        return [point_of([10**4, 10**4] if i else [10**6] * 2, 2 * i + shift, 10**9) for i in (0, 1)]
+        return [
+            point_of([10**4, 10**4] if i else [10**6] * 2, 2 * i + shift, 10**9) for i in (0, 1)
+        ]
 
     gap = distance(curve(1.5), curve(0), 1e-4)
     assert gap.low < gap.value == pytest.approx(1.5) and gap.high < 1.6
@@ -171,7 +173,9 @@ STORED = sorted((ROOT / "docs/results").glob("16x8-boost8.*.csv"))
 )
 def test_each_receiver_keeps_to_its_stored_curve_on_other_frames(receiver, ebn0_db):
     sweeps = [mumimo.load_sweep(path) for path in STORED]
-    (stored,) = (p for s in sweeps for p in s.points if (p.receiver, p.ebn0_db) == (receiver, ebn0_db))
+    (stored,) = (
+        p for s in sweeps for p in s.points if (p.receiver, p.ebn0_db) == (receiver, ebn0_db)
+    )
     options = {"seed": 2, "max_frames": 24, "iterations": 15, "workers": 0}
     (ours,) = mumimo.sweep(sweeps[0].plan["profile"], [receiver], [ebn0_db], **options).points
     assert ours.ber().low < stored.ber().high and stored.ber().low < ours.ber().high
@@ -183,7 +187,11 @@ def test_each_receiver_keeps_to_its_stored_curve_on_other_frames(receiver, ebn0_
 
 @pytest.mark.parametrize(
     ("profile", "ebn0_db", "frames", "reference"),
-    [("paper-64x8", 7, 100, 2.9e-4), ("paper-64x8", 8, 500, 2.9e-5), ("paper-16x8", 8, 500, 4.1e-5)],
+    [
+        ("paper-64x8", 7, 100, 2.9e-4),
+        ("paper-64x8", 8, 500, 2.9e-5),
+        ("paper-16x8", 8, 500, 4.1e-5),
+    ],
 )
 def test_the_bound_is_within_twice_an_independent_prototypes(profile, ebn0_db, frames, reference):
     options = {"seed": 1, "max_frames": frames, "errors": frames, "workers": 0}

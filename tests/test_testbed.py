@@ -55,7 +55,9 @@ def test_phase_noise_needs_and_gets_tracking():
 
 @pytest.mark.parametrize("snr_db", [5, 45])
 def test_silent_users_are_told_from_failed_ones(snr_db):
-    scenario = mumimo.Scenario("testbed-16x4", snr_db + 11.4, 1, impairments=TESTBED | {"silence": 0.5})
+    scenario = mumimo.Scenario(
+        "testbed-16x4", snr_db + 11.4, 1, impairments=TESTBED | {"silence": 0.5}
+    )
     synchroniser, receiver = mumimo.Synchroniser(scenario.profile), scenario.receiver()
     for frame in scenario.frames(25):
         sent, found = frame.truth.pdp.any(axis=1), synchroniser.push(frame.samples)
@@ -138,6 +140,8 @@ def test_renew_recordings(shared, name, zero_forcing_db):
     profile = mumimo.load_profile(ROOT / "examples/renew.toml", settings)
     (frame,) = mumimo.Synchroniser(profile).push(stored["iq"].T)
     assert abs(frame.start - stored["preamble_start"]) <= 3
-    ours, linear = (mumimo.Receiver(profile, r).decode(frame.samples) for r in ("ep-joint", "lmmse"))
+    ours, linear = (
+        mumimo.Receiver(profile, r).decode(frame.samples) for r in ("ep-joint", "lmmse")
+    )
     assert ours.evm_db.mean() < linear.evm_db.mean()
     assert (ours.evm_db < zero_forcing_db).all()

@@ -37,7 +37,7 @@ struct MatchUsers {
     const float* noise;     // [antenna]
     GaussiansIn channel;    // [subcarrier, user, antenna]
     const Sample* fed_back; // [user, symbol, subcarrier]: the symbols that the estimate used
-    const float* energy;    // [user, subcarrier]: E|x|^2
+    const float* energy;    // [2, user, subcarrier]: from RenewPriors
     const Sample* residual; // as `received`: from ChannelMessages, or zero
     Sample* cleaned;        // as `received`
     float* weight;          // [subcarrier, antenna]: 1 / tau
@@ -66,7 +66,7 @@ struct RenewPriors {
     NaturalsIn evidence; // [user, symbol, subcarrier], like the next three
     GaussiansIn from_code, belief;
     GaussiansOut prior; // read and rewritten
-    float* energy;      // [user, subcarrier]: the beliefs' mean E|x|^2
+    float* energy;      // [2, user, subcarrier]: the beliefs' mean E|x|^2, and mean |E x|^2
 };
 MUMIMO_KERNEL(RenewPriors);
 

@@ -24,9 +24,16 @@ inline void require(bool condition, const std::string& problem)
 }
 
 /// The arguments of one call. Axes are named by letters, and a letter has one length throughout.
+/// A digit is its own length.
 class Arguments
 {
 public:
+    Arguments()
+    {
+        for (char digit = '1'; digit <= '9'; ++digit)
+            fix(digit, digit - '0');
+    }
+
     Index operator[](char axis) const { return lengths_.at(axis); }
     void fix(char axis, Index length) { lengths_.at(axis) = length; }
 

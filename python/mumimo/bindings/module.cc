@@ -83,7 +83,6 @@ void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array eq
             Array scores)
 {
     Arguments a;
-    a.fix('4', 4);
     const auto messages = a.naturals(evidence, "evidence", "NTS");
     const auto* decisions = a.in<float>(llr, "llr", "NB");
     const auto* taps = a.in<Sample>(channel, "channel", "LNM");
@@ -93,24 +92,17 @@ void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array eq
                  a.out<float>(scores, "scores", "4")});
 }
 
-float* misfit_of(Arguments& a, Array misfit)
-{
-    a.fix('2', 2);
-    return a.out<float>(misfit, "misfit", "2M");
-}
-
 void observation_nodes(float damping, Array received, Array noise, Pair channel, Pair symbols,
                        Array edges, Pair symbol_evidence, Pair channel_evidence, Array misfit)
 {
     Arguments a;
-    a.fix('6', 6);
     auto* messages = a.out<float>(edges, "edges", "STN6M");
     a.run(ObservationNodes{grid_of(a), damping, a.in<Sample>(received, "received", "TSM"),
                            a.in<float>(noise, "noise", "M"), a.gaussians(channel, "channel", "SNM"),
                            a.gaussians(symbols, "symbols", "NTS"), messages,
                            a.naturals_out(symbol_evidence, "symbol_evidence", "NTS"),
                            a.naturals_out(channel_evidence, "channel_evidence", "SNM"),
-                           misfit_of(a, misfit)});
+                           a.out<float>(misfit, "misfit", "2M")});
 }
 
 void match_users(Array received, Array noise, Pair channel, Array fed_back, Array energy,
@@ -122,7 +114,8 @@ void match_users(Array received, Array noise, Pair channel, Array fed_back, Arra
                              a.in<float>(channel[1], "channel", "VNM")};
     require(a['V'] == 1 || a['V'] == a['S'], "channel needs one variance, or one per subcarrier");
     a.run(MatchUsers{grid_of(a), a['V'], samples, a.in<float>(noise, "noise", "M"), belief,
-                     a.in<Sample>(fed_back, "fed_back", "NTS"), a.in<float>(energy, "energy", "NS"),
+                     a.in<Sample>(fed_back, "fed_back", "NTS"),
+                     a.in<float>(energy, "energy", "2NS"),
                      a.in<Sample>(residual, "residual", "TSM"),
                      a.out<Sample>(cleaned, "cleaned", "TSM"), a.out<float>(weight, "weight", "SM"),
                      a.out<Sample>(gram, "gram", "NNS"), a.out<Sample>(matched, "matched", "NTS")});
@@ -147,7 +140,7 @@ void renew_priors(float damping, Pair evidence, Pair from_code, Pair belief, Pai
     a.run(RenewPriors{a['T'], a['S'], a['N'], damping, messages,
                       a.gaussians(from_code, "from_code", "NTS"),
                       a.gaussians(belief, "belief", "NTS"), a.gaussians_out(prior, "prior", "NTS"),
-                      a.out<float>(energy, "energy", "NS")});
+                      a.out<float>(energy, "energy", "2NS")});
 }
 
 void channel_messages(Array cleaned, Array weight, Array channel, Array mean, Array covariance,
@@ -156,11 +149,11 @@ void channel_messages(Array cleaned, Array weight, Array channel, Array mean, Ar
     Arguments a;
     const auto* samples = a.in<Sample>(cleaned, "cleaned", "TSM");
     const auto* response = a.in<Sample>(channel, "channel", "SNM");
-    a.run(ChannelMessages{grid_of(a), samples, a.in<float>(weight, "weight", "SM"), response,
-                          a.in<Sample>(mean, "mean", "NTS"),
-                          a.in<Sample>(covariance, "covariance", "NNS"),
-                          a.naturals_out(evidence, "evidence", "SNM"),
-                          a.out<Sample>(residual, "residual", "TSM"), misfit_of(a, misfit)});
+    a.run(ChannelMessages{
+        grid_of(a), samples, a.in<float>(weight, "weight", "SM"), response,
+        a.in<Sample>(mean, "mean", "NTS"), a.in<Sample>(covariance, "covariance", "NNS"),
+        a.naturals_out(evidence, "evidence", "SNM"), a.out<Sample>(residual, "residual", "TSM"),
+        a.out<float>(misfit, "misfit", "2M")});
 }
 
 void add_pilots(Array heard_at, Array links, Array values, Array grid, Array noise, Pair evidence)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import DTypeLike
+
+from gnuradio import gr
 
 from ..errors import InputError
 from ..kernels.memory import empty
@@ -149,7 +150,9 @@ class FrameBlock(Block):
     def step(self, inputs: list[np.ndarray]) -> bool:
         # A sink is ended as soon as any input is finished and empty, so no input gives up a
         # frame's last item until all of them can.
-        wanted = [port.items - filled for filled, port in zip(self._filled, self._inputs, strict=True)]
+        wanted = [
+            port.items - filled for filled, port in zip(self._filled, self._inputs, strict=True)
+        ]
         whole = all(len(items) >= count for items, count in zip(inputs, wanted, strict=True))
         for index, (items, count) in enumerate(zip(inputs, wanted, strict=True)):
             self._take(index, items[: count if whole else count - 1])

@@ -41,7 +41,7 @@ class error_counter(FrameBlock):
         self._latest: deque[np.ndarray] = deque(maxlen=self._window)
 
     def summary(self) -> dict[str, Any]:
-        """frames, bits, bit_errors, ber, frame_errors, nmse_db, and the same for each of `users`."""
+        """frames, bits, bit_errors, ber, frame_errors, nmse_db, and the same for each user."""
         return self._tally.summary()
 
     def process(self, frame: list[np.ndarray], tags: dict[str, Any]) -> None:
@@ -50,7 +50,7 @@ class error_counter(FrameBlock):
         if frame[2:]:
             tally.count_channel(*(ports.taps_from_items(self._profile, taps) for taps in frame[2:]))
         if self._window:
-            errors = np.maximum(np.sum(latest, axis=0, keepdims=True), 0.5)
+            errors = np.maximum(np.sum(list(latest), axis=0, keepdims=True), 0.5)
             self.emit(0, np.log10(errors / (len(latest) * self._profile.payload_bits)))
 
     def stop(self) -> bool:

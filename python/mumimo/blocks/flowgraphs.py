@@ -56,7 +56,7 @@ class _Reception:
 
     def summary(self) -> dict[str, Any]:
         health = self._synchroniser.health if self._synchroniser else Health()
-        counts = {
+        counts: dict[str, Any] = {
             key: sorted(getattr(health, key)) if key.endswith("antennas") else value
             for key, value in vars(health).items()
         }

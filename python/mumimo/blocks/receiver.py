@@ -78,7 +78,10 @@ class turbo_receiver(FrameBlock):
         return [0] * len(wanted) if self._jobs else wanted
 
     def step(self, inputs: list[np.ndarray]) -> bool:
-        full, before = len(self._jobs) > self.threads + self.threads // 2, (self._taken, *self._filled)
+        full, before = (
+            len(self._jobs) > self.threads + self.threads // 2,
+            (self._taken, *self._filled),
+        )
         if not full:
             super().step(inputs)
         if self._jobs and before == (self._taken, *self._filled):
@@ -127,6 +130,8 @@ class turbo_receiver(FrameBlock):
         if self.has_listeners("packets"):
             for pdu in packets(self._profile, result, self._given, start):
                 self.message_port_pub(pmt.intern("packets"), pdu)
-        for port, items in zip(range(len(self._outputs)), output_items(self._profile, result), strict=False):
+        for port, items in zip(
+            range(len(self._outputs)), output_items(self._profile, result), strict=False
+        ):
             self.emit(port, items, None if port else {ports.FRAME_TAG: ports.to_pmt(found)})
         self._given += 1

@@ -12,7 +12,6 @@ from ..receiver.result import Result
 from . import ports
 from .base import Port
 
-
 #: The receiver's choices of outputs, and how many ports each means. GRC leaves no gap in a
 #: block's ports, so each choice includes those before it.
 OUTPUTS = {"bits": 1, "taps": 2, "symbols": 3, "monitor": 6}
@@ -20,7 +19,9 @@ OUTPUTS = {"bits": 1, "taps": 2, "symbols": 3, "monitor": 6}
 
 def output_ports(profile: Profile, choice: str) -> list[Port]:
     check_choice("outputs", choice, OUTPUTS)
-    monitors = [Port(np.float32, width, 1) for width in (1, profile.channel.window, profile.antennas)]
+    monitors = [
+        Port(np.float32, width, 1) for width in (1, profile.channel.window, profile.antennas)
+    ]
     symbols = Port.of_samples(profile.users, profile.data_symbols)
     return [ports.bits(profile), ports.taps(profile, True), symbols, *monitors][: OUTPUTS[choice]]
 

@@ -15,7 +15,9 @@ def run(
     Ctrl-C stops the flowgraph and raises KeyboardInterrupt. `tick` is called five times a second.
     Name the flowgraph's `blocks` if it will not run again, and their memory is released.
     """
-    ours = [block for block in (alive.copy() if blocks is None else blocks) if isinstance(block, Block)]
+    ours = [
+        block for block in (alive.copy() if blocks is None else blocks) if isinstance(block, Block)
+    ]
     earlier = [block.error for block in ours]
     finished = threading.Event()
 

@@ -57,7 +57,9 @@ class packet_transmitter(Block):
         self._gap, self._continuous = np.zeros((gap, len(users)), np.complex64), continuous
         self._waiting: dict[int, queue.SimpleQueue[bytes]] = {n: queue.SimpleQueue() for n in users}
         self.refused_packets = 0
-        super().__init__("packet_transmitter", [], [ports.sent(self._transmitter.profile, len(users))])
+        super().__init__(
+            "packet_transmitter", [], [ports.sent(self._transmitter.profile, len(users))]
+        )
         self.message_port_register_in(pmt.intern("packets"))
         self.set_msg_handler(pmt.intern("packets"), self.handle_packet)
 
@@ -90,6 +92,8 @@ class packet_transmitter(Block):
             return users[0], payload
         metadata = pmt.car(message) if pmt.is_dict(pmt.car(message)) else pmt.make_dict()
         named = pmt.dict_ref(metadata, pmt.intern("user"), pmt.PMT_NIL)
-        user = pmt.to_python(named) if pmt.is_number(named) or pmt.is_uint64(named) else "missing"
+        user: Any = (
+            pmt.to_python(named) if pmt.is_number(named) or pmt.is_uint64(named) else "missing"
+        )
         check_count("the `user` in a PDU's metadata", user, 0, len(users) - 1)
         return user, payload

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files, and what they share with MATLAB's: named arrays, either way round."""
+"""NumPy's .npy and .npz files, and what they share with MATLAB's: arrays either way round."""
 
 import io
 import math
@@ -28,7 +28,9 @@ def choose(name: str, variables: Mapping[str, Variable], wanted: str | None) -> 
         candidates = [wanted] if variables[wanted].is_complex else []
     else:
         candidates = [
-            key for key, (shape, is_complex) in variables.items() if is_complex and max((0, *shape)) > 1
+            key
+            for key, (shape, is_complex) in variables.items()
+            if is_complex and max((0, *shape)) > 1
         ]
     if not candidates:
         raise refuse_real(name, ", ".join([wanted] if wanted else variables) or "no array at all")

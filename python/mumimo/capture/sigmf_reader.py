@@ -7,6 +7,7 @@ whole, and skips the header bytes of the first capture only.
 import json
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -114,7 +115,10 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
             raise InputError(f"{key} in {title} must be a whole number, not {value!r}")
         return value if isinstance(value, int) else int(number)
 
-    dtype, channels = _sample_type(field("core:datatype"), title), whole(given, "core:num_channels", 1)
+    dtype, channels = (
+        _sample_type(field("core:datatype"), title),
+        whole(given, "core:num_channels", 1),
+    )
     check_count(f"core:num_channels in {title}", channels, 1, limits.ANTENNAS)
     if field("core:metadata_only") is True:
         raise InputError(f"{title} is metadata only: it has no samples")
@@ -136,7 +140,7 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     ]
     recording.breaks = [
         (start, index)
-        for (before, earlier), (start, index) in zip(clock, clock[1:], strict=False)
+        for (before, earlier), (start, index) in pairwise(clock)
         if index - earlier != start - before
     ]
     recording.sample_rate = _rate(field("core:sample_rate"))

@@ -61,7 +61,9 @@ def sigmf_writer(
 
 
 @contextmanager
-def frames_writer(path: PathLike, profile: Profile, received: bool) -> Iterator[Callable[..., None]]:
+def frames_writer(
+    path: PathLike, profile: Profile, received: bool
+) -> Iterator[Callable[..., None]]:
     """An .npz of `bits` and `start`, and `crc_ok` for received packets, appended by keyword."""
     rows: dict[str, tuple[tuple[int, ...], DTypeLike]] = {
         "bits": ((profile.users, profile.payload_bits), np.uint8),
@@ -79,7 +81,9 @@ def _npz_writer(
 ) -> Iterator[Callable[..., None]]:
     count = 0
     with replacing(path) as target, ExitStack() as stack:
-        spools = {key: stack.enter_context(tempfile.TemporaryFile(dir=target.parent)) for key in rows}
+        spools = {
+            key: stack.enter_context(tempfile.TemporaryFile(dir=target.parent)) for key in rows
+        }
 
         def append(**values: object) -> None:
             nonlocal count

@@ -14,8 +14,8 @@ _REPEATED: dict[str, Any] = {"action": "append", "default": []}
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -2:4:1 is a value
 
     def error(self, message: str) -> NoReturn:
@@ -45,7 +45,12 @@ def _receiver(parser: argparse.ArgumentParser, simulated: bool, several: bool = 
     if several:
         add("--receiver", "--receivers", nargs="+", action="extend", metavar="NAME", help=RECEIVERS)
     else:
-        add("--receiver", default="ep-joint", metavar="NAME", help=f"{RECEIVERS}; default: the first")
+        add(
+            "--receiver",
+            default="ep-joint",
+            metavar="NAME",
+            help=f"{RECEIVERS}; default: the first",
+        )
         add("--threads", type=int, metavar="N", help="default: one for each core")
     add("--iterations", type=int, metavar="N", help="at most; default: the receiver's own")
     add("--no-early-stop", **_ON, help="run every iteration")

@@ -56,7 +56,9 @@ def run(arguments: Namespace) -> int:
     summary = {"profile": profile.name, "receiver": arguments.receiver, **decoding.summary()}
     summary["samples"] = recording.length
     if summary["bad_samples"] and not profile.frame.preamble:
-        log.warning("%d samples were NaN or infinite, and were taken as zero", summary["bad_samples"])
+        log.warning(
+            "%d samples were NaN or infinite, and were taken as zero", summary["bad_samples"]
+        )
     if not summary["frames"]:
         log.warning("no frame of %s was found in %s", profile.name, recording.name)
     if arguments.json:
@@ -76,9 +78,15 @@ def _open(arguments: Namespace) -> tuple[Recording, Profile]:
     antennas = None if sigmf else options.link(arguments).antennas
     recording = open_recording(arguments.capture, antennas, arguments.format, arguments.variable)
     profile = options.link(arguments, recording.profile or "paper-64x8")
-    if recording.from_transmitters and not arguments.profile and recording.channels == profile.users:
+    if (
+        recording.from_transmitters
+        and not arguments.profile
+        and recording.channels == profile.users
+    ):
         # As if a cable led from each user to an antenna of its own.
-        profile = profile.changed({"array": {"rows": profile.users, "columns": 1, "calibrated": False}})
+        profile = profile.changed(
+            {"array": {"rows": profile.users, "columns": 1, "calibrated": False}}
+        )
     if recording.sample_rate and recording.sample_rate >= 1:
         profile = profile.changed({"sample_rate": min(recording.sample_rate, 1e12)})
     return recording, profile

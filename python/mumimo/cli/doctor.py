@@ -1,4 +1,4 @@
-"""mumimo doctor. It must run where nothing else does, so it imports nothing that could be broken."""
+"""mumimo doctor. It must run where nothing else does, so it imports nothing that can break."""
 
 import importlib.util
 import os
@@ -42,7 +42,9 @@ def _ask(code: str, python: str = sys.executable) -> tuple[bool, str]:
         code = f"import sys; sys.path.append({str(import_path())!r}); {code}"
     isolated = [] if python == sys.executable else ["-I"]
     try:
-        done = subprocess.run([python, *isolated, "-c", code], capture_output=True, text=True, timeout=60)
+        done = subprocess.run(
+            [python, *isolated, "-c", code], capture_output=True, text=True, timeout=60
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
@@ -77,7 +79,9 @@ def _gnuradio() -> Iterator[Finding]:
     present = _ask("import importlib.util as u; assert u.find_spec('gnuradio.gr')")[0]
     if theirs and present and numpy.split(".")[0] != theirs[1].split(".")[0]:
         detail = f"{numpy} here, but GNU Radio was built for {theirs[1]}"
-        yield Finding("NumPy", "FAULT", detail, f"{sys.executable} -m pip install numpy=={theirs[1]}")
+        yield Finding(
+            "NumPy", "FAULT", detail, f"{sys.executable} -m pip install numpy=={theirs[1]}"
+        )
     else:
         yield Finding("NumPy", "ok", numpy)
     if works:

@@ -9,5 +9,7 @@ from .printing import print_json
 
 def run(arguments: Namespace) -> None:
     check_figure_path(arguments.out)
-    plot(arguments.results, arguments.out, arguments.metric, arguments.per_iteration, arguments.title)
+    plot(
+        arguments.results, arguments.out, arguments.metric, arguments.per_iteration, arguments.title
+    )
     print_json({"files": [arguments.out]}) if arguments.json else print(arguments.out)

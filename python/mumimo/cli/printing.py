@@ -49,7 +49,9 @@ def print_users(users: Sequence[Mapping[str, Any]], leave_out: Sequence[str] = (
 
 
 def describe(profile: "Profile") -> str:
-    return f"{profile.name}: {profile.users} users, {profile.antennas} antennas, {profile.modulation}"
+    return (
+        f"{profile.name}: {profile.users} users, {profile.antennas} antennas, {profile.modulation}"
+    )
 
 
 def boost_note(profile: "Profile") -> str:

@@ -19,7 +19,16 @@ def run(arguments: Namespace) -> None:
         print_json({name: profile.to_table() for name, profile in profiles.items()})
         return
     print_table(
-        ["profile", "users", "array", "subcarriers", "symbols", "samples", "payload bits", "packets"],
+        [
+            "profile",
+            "users",
+            "array",
+            "subcarriers",
+            "symbols",
+            "samples",
+            "payload bits",
+            "packets",
+        ],
         (
             [
                 name,

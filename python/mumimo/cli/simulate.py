@@ -29,7 +29,9 @@ def run(arguments: Namespace) -> int:
     with ExitStack() as stack:
         write = append = None
         if recorded:
-            about = f"Simulated at Eb/N0 {ebn0_db:g} dB, noise variance {scenario.noise_variance:.5g}"
+            about = (
+                f"Simulated at Eb/N0 {ebn0_db:g} dB, noise variance {scenario.noise_variance:.5g}"
+            )
             write = stack.enter_context(sigmf_writer(arguments.record, profile, "antennas", about))
         if arguments.bits_out:
             append = stack.enter_context(frames_writer(arguments.bits_out, profile, received=False))
@@ -72,8 +74,8 @@ def _print(profile: Profile, summary: dict[str, Any]) -> None:
     )
     print_users(summary["users"], () if profile.frame.preamble else ("frequency_offset", "evm_db"))
     print(
-        f"\nBER    {summary['ber']:.2e}  ({summary['bit_errors']} errors in {summary['bits']} bits, "
-        f"{summary['frames']} frames)\nNMSE   {shown(summary['nmse_db'], '.2f')} dB"
+        f"\nBER    {summary['ber']:.2e}  ({summary['bit_errors']} errors in {summary['bits']} "
+        f"bits, {summary['frames']} frames)\nNMSE   {shown(summary['nmse_db'], '.2f')} dB"
     )
     if profile.frame.packets:
         print(

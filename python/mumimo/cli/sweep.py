@@ -63,7 +63,9 @@ def _levels(text: str) -> list[float]:
         return options.numbers("--ebn0", text)
     first, last, step = [*options.numbers("--ebn0", text, ":"), 1.0][:3]
     if text.count(":") > 2 or not (step > 0 and 0 <= (last - first) / step < MAX_POINTS):
-        raise InputError(f"--ebn0 {text} is not FIRST:LAST:STEP, rising, of under {MAX_POINTS} values")
+        raise InputError(
+            f"--ebn0 {text} is not FIRST:LAST:STEP, rising, of under {MAX_POINTS} values"
+        )
     return [round(first + i * step, 9) for i in range(math.floor((last - first) / step + 1e-9) + 1)]
 
 

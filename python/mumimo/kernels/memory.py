@@ -10,12 +10,14 @@ from numpy.typing import DTypeLike
 from ._native import address
 
 Shape = tuple[int, ...]
-_LINE = 64
+_LINE, _WORTH_ALIGNING = 64, 8000
 
 
 def empty(shape: Shape, dtype: DTypeLike) -> np.ndarray:
     """An array that starts on a cache line. NumPy's do not, which slows wide loads by a third."""
-    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
+    if (count := math.prod(shape)) < _WORTH_ALIGNING:
+        return np.empty(shape, dtype)
+    raw = np.empty(count * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -address(raw) % _LINE)
 
 

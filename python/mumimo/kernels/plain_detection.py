@@ -75,13 +75,12 @@ def match_users(
     `fed_back`. Detecting it with W - D gives the two corrections below (docs/ep-joint.md).
     """
     mean, variance = channel.mean, np.broadcast_to(channel.variance, channel.mean.shape)
-    weight[:] = 1 / (noise + np.einsum("knm,nk->km", variance, energy))
+    weight[:] = 1 / (noise + np.einsum("knm,nk->km", variance, energy[0]))
     lower = np.tril_indices(len(gram))
     gram[lower] = np.einsum("knm,km,kjm->njk", mean.conj(), weight, mean)[lower]
 
-    cleaned[:] = received + residual * np.einsum("knm,ntk->tkm", variance, power(fed_back))
-    error = cleaned - np.einsum("knm,ntk->tkm", mean, fed_back)
-    bias = np.einsum("knm,tkm->ntk", variance, (residual.conj() * error).real * weight)
+    cleaned[:] = received + residual * np.einsum("knm,nk->km", variance, energy[1])
+    bias = np.einsum("knm,km->nk", variance, power(residual).mean(axis=0))[:, None]
     matched[:] = np.einsum("knm,tkm->ntk", mean.conj(), cleaned * weight) - fed_back * bias
 
 
@@ -114,9 +113,9 @@ def renew_priors(
     prior: Gaussian,
     energy: np.ndarray,
 ) -> None:
-    """Move `prior` towards belief / evidence, and give the beliefs' mean energy [n, k]."""
+    """Move `prior` towards belief / evidence. `energy` [2, n, k] gets E|x|^2 and |E x|^2."""
     damp(prior, cavity(belief, evidence, from_code, 0.1), damping)
-    energy[:] = belief.energy.mean(axis=1)
+    energy[:] = belief.energy.mean(axis=1), power(belief.mean).mean(axis=1)
 
 
 def channel_messages(

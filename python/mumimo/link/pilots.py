@@ -58,7 +58,8 @@ def listed_pilots(
                 f"a block of pilots.grid covers {len(columns)} bins, but has "
                 f"{len(block.real)} real and {len(block.imag)} imaginary values"
             )
-        cells = np.ix_(block.users or range(users), block.symbols or data_symbols, columns)
+        chosen = block.users or range(users), block.symbols or data_symbols, columns
+        cells = np.ix_(*(np.array(indices, int) for indices in chosen))
         values[cells] = np.array(block.real) + 1j * np.array(block.imag or 0)
         is_data[cells[1:]] = False
     return values

@@ -42,28 +42,42 @@ class Decoder:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._slots = profile, _slots(profile)
         layout = profile.layout
+        self._hopeless_sinr = 2 ** (profile.code.rate * profile.constellation.bits) - 1
         self._known = np.nonzero(~layout.is_data[layout.detected])
         self._pilots = layout.pilots[:, layout.detected[self._known[0]], self._known[1]]
         self._shape = (profile.users, len(layout.detected), len(layout.bins))
         self._prior = np.zeros((profile.constellation.bits, *self._shape), np.float32)
         self._from_demapper = np.empty_like(self._prior)
 
-    def decode(self, evidence: Natural | np.ndarray) -> tuple[np.ndarray, Symbols]:
+    def decode(
+        self, evidence: Natural | np.ndarray, patient: bool = False
+    ) -> tuple[np.ndarray, Symbols]:
         """The information bits' LLRs [user, bit], and the symbols.
 
-        `evidence` is Gaussian, or else ln p(y | x) for each point of the constellation.
+        `evidence` is Gaussian, or else ln p(y | x) for each point of the constellation. If
+        `patient`, and every user's SINR is under Shannon's limit, the decoders are not run: what
+        they would add is not worth their time.
         """
         if isinstance(evidence, np.ndarray):
             return self._decode_table(evidence)
         evidence = evidence.for_kernels()
         kernels.demap(evidence, self._prior, self._from_demapper)
+        if (
+            patient
+            and self._profile.code.kind == "rsc"
+            and evidence.precision.mean(axis=(1, 2)).max() < self._hopeless_sinr
+        ):
+            systematic = self._slots[: 2 * self._profile.information_bits : 2].T
+            return self._from_demapper.take(systematic), self.symbols(evidence)
         return self._decode_bits(), self.symbols(evidence)
 
     def symbols(self, evidence: Natural) -> Symbols:
         """Beliefs under the code's latest opinion, which is none before the first decoding."""
         from_code, belief = Gaussian.empty(self._shape), Gaussian.empty(self._shape)
         kernels.symbol_moments(evidence.for_kernels(), self._prior, from_code, belief)
-        return Symbols(evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior)
+        return Symbols(
+            evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior
+        )
 
     def _with_pilots(self, symbols: Gaussian) -> Gaussian:
         if self._pilots.size:

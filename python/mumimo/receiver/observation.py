@@ -64,8 +64,8 @@ class Observation:
         """
         if self.learning is not None:
             seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
-            factor = np.clip(seen / np.maximum(expected, 1e-20), 0.1, 4.0)
-            self.noise[:] = (self.noise * factor).clip(self.noise_floor, 1e3 * self.profile.users)
+            factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
+            np.fmin(np.fmax(self.noise * factor, self.noise_floor), 1e5, out=self.noise)
 
     def to_antennas(self, taps: np.ndarray) -> np.ndarray:
         """[tap, user, beam] at our scale to [antenna, user, tap] at the recording's."""
@@ -94,7 +94,7 @@ def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> N
 
 
 def angular_spectrum(taps: np.ndarray, array: Array) -> np.ndarray:
-    """Power in each beam [user, column, row], broadside in the middle, from [antenna, user, tap]."""
+    """Beam powers [user, column, row], broadside in the middle, from [antenna, user, tap]."""
     beams = np.array(taps.T, np.complex64, order="C")
     beam_transform(beams, array)
     panels = (np.abs(beams).astype(float) ** 2).sum(axis=0).reshape(-1, array.columns, array.rows)
@@ -153,7 +153,8 @@ def observe(
     total, unwanted = (level * balance).mean(), (noise * balance).mean()
     sent = (power(layout.pilots).sum() + profile.users * layout.data_count) / len(axes)
     scale = balance * sent / max(total - unwanted, 0.1 * total)
-    axes *= np.sqrt(scale).astype(np.float32).repeat(2)
+    factors = np.sqrt(scale).astype(np.float32)
+    axes *= factors.repeat(2) if np.ptp(factors) else factors[0]
     if beams:
         beam_transform(grid, profile.array)
 

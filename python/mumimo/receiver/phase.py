@@ -122,7 +122,7 @@ class DriftingPhase(SteadyPhase):
         frame = self._frame
         match = np.zeros(self._phases.shape, complex)
         match[:, self._rows] = (weighted * sent.conj()).sum(axis=2)
-        users, rows, subcarriers, values = own_pilots(frame.profile.layout, False)
+        users, rows, subcarriers, values, *_ = own_pilots(frame.profile.layout, False)
         heard = frame.grid[rows, subcarriers] * (1 / frame.noise)
         filtered = np.einsum("pm,pm->p", channel.mean[subcarriers, users].conj(), heard)
         np.add.at(match, (users, rows), filtered * (values * self.turns[users, rows]).conj())

@@ -136,7 +136,8 @@ class Receiver:
         if isinstance(estimator, LearnedEstimator):
             estimator.memory = memory
         phase = DriftingPhase(frame) if self.track_phase else SteadyPhase(frame)
-        loop = turbo_iterations(frame, self.recipe.detector(frame), estimator, phase)
+        patient = self.recipe.patient and iterations > 1 and not self.profile.frame.packets
+        loop = turbo_iterations(frame, self.recipe.detector(frame), estimator, phase, patient)
         supervisor, steps, done = Supervisor(frame, self.recipe.overconfident), [], 0
         while done < iterations:
             done += 1
@@ -146,10 +147,11 @@ class Receiver:
                 supervisor.diverged = True
             if history:
                 kept = supervisor.choice.iterate
-                steps.append((payload(self.profile, kept.llr)[0], frame.to_antennas(kept.taps.mean)))
+                steps.append(
+                    (payload(self.profile, kept.llr)[0], frame.to_antennas(kept.taps.mean))
+                )
             if supervisor.diverged or (supervisor.converged and self.early_stop):
                 break
-        frame.noise[:] = np.nan_to_num(frame.noise, nan=frame.noise_floor)
         result = summarise(frame, supervisor.choice, phase.offsets())
         result.iterations, result.diverged, result.history = done, supervisor.diverged, steps
         return result

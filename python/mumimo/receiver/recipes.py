@@ -26,6 +26,7 @@ class Recipe:
     damping: float = 1.0  # the weight of a new message
     beams: bool = False  # work in beam space if the array is calibrated
     oracle: str = ""  # the ground truth that it is given
+    patient: bool = False  # a hopeless first iteration only estimates the channel
     overconfident: bool = False  # its LLRs can be too large to tell when it has converged
     turnable: bool = True  # it takes symbols at any phase, as phase tracking needs
 
@@ -70,6 +71,7 @@ _BUILT_IN = (
         LearnedEstimator,
         damping=0.9,
         beams=True,
+        patient=True,
     ),
     _EP_QA_L,
     _EP_QA,

@@ -18,6 +18,8 @@ class OwnPilots(NamedTuple):
     symbols: np.ndarray
     subcarriers: np.ndarray
     values: np.ndarray
+    heard_at: np.ndarray  # (symbol, subcarrier) as one index
+    links: np.ndarray  # (subcarrier, user) as one index
 
 
 @lru_cache(maxsize=16)
@@ -26,7 +28,8 @@ def own_pilots(layout: FrameLayout, among_data: bool) -> OwnPilots:
     chosen = layout.own_pilots.copy()
     chosen[:, layout.detected] &= among_data
     users, symbols, subcarriers = (index.astype(np.int32) for index in np.nonzero(chosen))
-    return OwnPilots(users, symbols, subcarriers, layout.pilots[chosen])
+    heard_at, links = symbols * len(layout.bins) + subcarriers, subcarriers * len(chosen) + users
+    return OwnPilots(users, symbols, subcarriers, layout.pilots[chosen], heard_at, links)
 
 
 def add_pilots(frame: Observation, data: Natural | None, turns: np.ndarray | None) -> Natural:
@@ -34,17 +37,11 @@ def add_pilots(frame: Observation, data: Natural | None, turns: np.ndarray | Non
 
     `turns` [user, symbol] are the users' phase factors, where those are tracked.
     """
-    users, symbols, subcarriers, values = own_pilots(frame.profile.layout, data is None)
+    users, symbols, _, values, heard_at, links = own_pilots(frame.profile.layout, data is None)
     evidence = data.for_kernels() if data else Natural.zeros(frame.channel_shape)
     if len(values):
-        kernels.add_pilots(
-            symbols * frame.grid.shape[1] + subcarriers,
-            subcarriers * frame.profile.users + users,
-            values if turns is None else values * turns[users, symbols],
-            frame.grid,
-            frame.noise,
-            evidence,
-        )
+        sent = values if turns is None else values * turns[users, symbols]
+        kernels.add_pilots(heard_at, links, sent, frame.grid, frame.noise, evidence)
     return evidence
 
 

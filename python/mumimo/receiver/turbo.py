@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,8 +33,11 @@ class Detector(Protocol):
 class Estimator(Protocol):
     """The nodes g, h and psi: from evidence on w to a belief on w."""
 
-    response: Gaussian  # w [subcarrier, user, antenna]
     taps: Gaussian  # h [tap, user, antenna]
+
+    @property
+    def response(self) -> Gaussian:
+        """w [subcarrier, user, antenna]"""
 
     def start(self, pilots: Natural) -> None: ...
 
@@ -51,15 +54,19 @@ class Iterate:
 
 
 def turbo_iterations(
-    frame: Observation, detector: Detector, estimator: Estimator, phase: SteadyPhase
+    frame: Observation, detector: Detector, estimator: Estimator, phase: SteadyPhase, patient: bool
 ) -> Iterator[Iterate]:
-    """Iterates without end: when to stop is the caller's choice."""
+    """Iterates without end: when to stop is the caller's choice.
+
+    If `patient`, the caller will take a second iteration, so the first need not decode.
+    """
     decoder = Decoder(frame.profile)
     estimator.start(add_pilots(frame, None, phase.turns))
-    evidence = detector.detect(estimator.response)
+    evidence: Any = detector.detect(estimator.response)  # Gaussian, if the phase drifts
     phase.acquire(evidence, estimator.response, decoder)
     while True:
-        llr, symbols = decoder.decode(phase.remove(evidence))
+        llr, symbols = decoder.decode(phase.remove(evidence), patient)
+        patient = False
         from_data = detector.feed_back(phase.follow(symbols, estimator.response))
         if from_data is not None:
             estimator.update(add_pilots(frame, from_data, phase.turns))

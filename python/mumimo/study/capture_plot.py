@@ -51,7 +51,12 @@ class CapturePlot:
         beams = angular_spectrum(result.taps, profile.array).reshape(profile.users, -1)
         trusted = "" if profile.array.calibrated else " (uncalibrated)"
         drawn = [
-            ("Response at antenna 0", "Subcarrier", -(layout.size // 2), np.fft.fftshift(response, 0).T),
+            (
+                "Response at antenna 0",
+                "Subcarrier",
+                -(layout.size // 2),
+                np.fft.fftshift(response, 0).T,
+            ),
             ("Power-delay profile", "Delay (samples)", -profile.channel.early, result.pdp),
             (f"Angular spectrum{trusted}", "Beam (column x rows + row)", 0, beams),
         ]

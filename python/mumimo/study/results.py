@@ -137,7 +137,7 @@ def _table_from_csv(text: str) -> dict[str, Any]:
         raise KeyError("plan")
     points: dict[tuple[str, ...], dict[str, Any]] = {}
     for row in rows:
-        first = row | {"settings": json.loads(row["settings"]), "iterations": []}
+        first: dict[str, Any] = row | {"settings": json.loads(row["settings"]), "iterations": []}
         key = (row["receiver"], row["ebn0_db"], row["settings"])
         points.setdefault(key, first)["iterations"].append(row)
     for point in points.values():

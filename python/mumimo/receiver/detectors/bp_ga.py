@@ -3,6 +3,8 @@
 Unlike EP-QA, every edge keeps its own distribution over the constellation.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -11,7 +13,7 @@ from ..decoder import Symbols
 from ..observation import Observation
 
 _jit = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-F = np.float32
+F: Any = np.float32
 
 # The rows of an edge's state. The first six are the likelihood that f last sent to x.
 Z_RE, Z_IM, TAU, W_RE, W_IM, W_VAR, X_RE, X_IM, X_VAR, P, R_RE, R_IM = range(12)

@@ -9,6 +9,9 @@ from ..decoder import Symbols
 from ..observation import Observation
 from .distortion import Distortion, NoDistortion
 
+#: A symbol whose variance is under this is taken as known.
+CERTAIN = 0.05
+
 
 class JointDetector:
     """Expectation propagation with one Gram matrix for each subcarrier."""
@@ -18,7 +21,7 @@ class JointDetector:
         users, _, subcarriers = frame.symbol_shape
         self._prior = Gaussian.centred(frame.symbol_shape)
         self._mean = zeros(frame.symbol_shape, np.complex64)
-        self._energy = np.ones((users, subcarriers), np.float32)
+        self._energy = np.ones((2, users, subcarriers), np.float32)
         self._residual = zeros(frame.received.shape, np.complex64)
         self._cleaned = self._residual  # each is made from the other, so they share the cache
         self._weight = empty(frame.received.shape[1:], np.float32)
@@ -56,7 +59,10 @@ class JointDetector:
             self._prior,
             self._energy,
         )
-        self._separate()
+        if symbols.belief.variance.max() < CERTAIN and not self._frame.real_radios:
+            self._mean[:], self._covariance[:] = symbols.belief.mean, 0  # nothing left to separate
+        else:
+            self._separate()
         kernels.channel_messages(
             self._cleaned,
             self._weight,

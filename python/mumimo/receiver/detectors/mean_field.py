@@ -61,7 +61,10 @@ class MeanFieldDetector:
         rank = np.arange(len(constellation.levels))
         labels = (rank ^ rank >> 1)[:, None] >> np.arange(axis_bits)[::-1] & 1
         log_prior = np.stack(
-            [np.tensordot(llr, labels, (0, 1)) for llr in np.split(self._prior_llr.clip(-30, 30), 2)]
+            [
+                np.tensordot(llr, labels, (0, 1))
+                for llr in np.split(self._prior_llr.clip(-30, 30), 2)
+            ]
         )
         for _ in range(self._schedule.sweeps):
             _users_in_turn(

@@ -33,10 +33,19 @@ class LearnedEstimator:
         self._beam_power = np.ones((users, array.columns, array.rows), np.float32)
         self._pdp = np.full((taps, users), 1 / taps, np.float32)
         self.taps = Gaussian.centred(frame.tap_shape, 1 / taps)
-        self.response = Gaussian.centred(frame.channel_shape)
+        self._response, self._stale = Gaussian.centred(frame.channel_shape), False
         self.memory: ChannelMemory | None = None
         self._recalled = Natural.zeros(frame.tap_shape)
         self._exact = not _taps_decouple(self._layout, taps)
+
+    @property
+    def response(self) -> Gaussian:
+        """Worked out when asked for, which it is not after the last iteration."""
+        if self._stale:
+            mean = frequency_response(self._layout, self.taps.mean, self._response.mean)
+            self._response = Gaussian(mean, self.taps.variance.sum(axis=0, keepdims=True))
+            self._stale = False
+        return self._response
 
     def start(self, pilots: Natural) -> None:
         if self._exact:
@@ -55,16 +64,13 @@ class LearnedEstimator:
             layout.size, layout.bins, evidence, self.taps.mean, self.response.mean, seen
         )
         self._learn(seen, em_steps, self.taps)
-        self.response = Gaussian(
-            frequency_response(layout, self.taps.mean, self.response.mean),
-            self.taps.variance.sum(axis=0, keepdims=True),
-        )
+        self._stale = True
 
     def _solve(self, evidence: Natural, em_steps: int) -> None:
         """The normal equations exactly, at L^3 a link; then the prior for the next time."""
         layout, taps = self._layout, self.taps
         prior = Natural(1 / self._prior_variance() + self._recalled[0], self._recalled[1])
-        kernels.solve_taps(layout.size, layout.bins, evidence, prior, taps, self.response)
+        kernels.solve_taps(layout.size, layout.bins, evidence, prior, taps, self._response)
         precision = 1 / taps.variance
         seen = Natural((precision - prior[0]).clip(1e-6), taps.mean * precision - prior[1])
         self._learn(seen, em_steps, Gaussian.empty(taps.mean.shape))
