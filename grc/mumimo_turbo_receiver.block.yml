@@ -143,7 +143,7 @@ documentation: |-
   Iterations, Damping: 0 takes the receiver's own.
   Noise per antenna: True, False, or None for "if the profile has a preamble".
   Track channel: carry the channel belief between frames. They then run on one thread.
-  Threads: 0 is one for each core.
+  Threads: 0 is one for each core, up to 8.
   Outputs up to: bits, the estimated taps, the equalised symbols, then for each frame its iterations, the PDP in dB, and user 0's angular spectrum in dB.
   The port "report" gives a dictionary for each frame, and "packets" a PDU for each user that sent.
 

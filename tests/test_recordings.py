@@ -160,6 +160,12 @@ def test_untidy_metadata_is_read(tmp_path, encoding):
         np.testing.assert_array_equal(mumimo.open_recording(tmp_path / name).read(), TINY)
 
 
+@pytest.mark.parametrize("captures", [None, 3, {"core:sample_start": 0}, [None]])
+def test_captures_that_are_no_list_of_objects_do_no_harm(tmp_path, captures):
+    meta = write_sigmf(tmp_path / "rec", TINY[:, :1], captures=captures, **{"core:num_channels": True})
+    np.testing.assert_array_equal(mumimo.open_recording(meta).read(), TINY[:, :1])
+
+
 def test_other_peoples_sigmf(shared):
     assert mumimo.open_recording(shared / "sigmf/iqengine/0x1").length == 400
     for meta in (shared / "sigmf/iqengine/0x0.sigmf-meta", *shared.glob("sigmf/ni_usrp/*meta")):
@@ -252,6 +258,14 @@ def test_nothing_is_unpickled(tmp_path):
         with pytest.raises(mumimo.InputError):
             mumimo.Channel("paper-64x8", taps=tmp_path / name)
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_damaged_hdf5_number_format_is_refused_before_it_is_converted(tmp_path):
+    path = CONTAINERS["v73.mat turned=False"](tmp_path, TINY)
+    single = bytes([23, 8, 0, 23, 127, 0, 0, 0])  # the exponent's and mantissa's fields, and the bias
+    path.write_bytes(path.read_bytes().replace(single, single[:5] + b"\1\0\0", 1))
+    with pytest.raises(mumimo.InputError, match="damaged"):
+        mumimo.open_recording(path)
 
 
 @given(st.sampled_from(sorted(set(CONTAINERS) - set(SIGMF_TYPES[1:]))), st.randoms())

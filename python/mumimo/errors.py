@@ -1,8 +1,11 @@
-"""The one exception for bad input, and the checks that raise it."""
+"""The one exception for bad input, the checks that raise it, and the log for what is survived."""
 
+import logging
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+
+log = logging.getLogger("gnuradio.mumimo")
 
 
 class InputError(ValueError):

@@ -1,6 +1,5 @@
 """What all our blocks share: queued output, whole frames in, and no way to hang the scheduler."""
 
-import logging
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,10 +10,8 @@ from numpy.typing import DTypeLike
 
 from gnuradio import gr
 
-from ..errors import InputError
+from ..errors import InputError, log
 from ..kernels.memory import empty
-
-log = logging.getLogger("gnuradio.mumimo")
 
 #: The scheduler holds no reference to a Python block, and crashes if one is collected while it
 #: is connected. `run` lets go of the blocks of a flowgraph that will not run again.

@@ -62,7 +62,9 @@ class _Reception:
         }
         counts["bad_samples"] += self._bad_samples
         counts["partial_frames"] += bool(self._receiver.partial_items) and not self.interrupted
+        searching = self._synchroniser.cpu_seconds if self._synchroniser else 0.0
         return self.tally.summary() | {
+            "receiver_cpu_seconds": self.tally.cpu_seconds + searching,
             "seconds": self._seconds,
             "threads": self._receiver.threads,
             "interrupted": self.interrupted,

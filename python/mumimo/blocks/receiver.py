@@ -21,12 +21,14 @@ from .reports import output_items, output_ports, packets, report
 
 #: How long to wait on the oldest frame before looking for more input, in seconds.
 _GLANCE = 0.003
+#: Each thread holds the GIL a tenth of the time or more, so further ones would only cost memory.
+_USEFUL_THREADS = 8
 
 
 class turbo_receiver(FrameBlock):
     """Aligned frames from the array to every user's bits. `options` are those of `Receiver`.
 
-    Frames run on `threads` (0: one for each core) and leave in order. `outputs` names the last of
+    Frames run on `threads` (0: one a core, up to 8) and leave in order. `outputs` names the last of
     the ports wanted: "bits", "taps", "symbols", or "monitor" (iterations, PDP, angular spectrum).
     Messages go to `report` and `packets`, and `on_frame` gets each Result and its first sample.
     A bound or an oracle has two more inputs (`truth_ports`): the true taps and the sent samples.
@@ -49,8 +51,9 @@ class turbo_receiver(FrameBlock):
         self._has_truth = bool(self._receiver.recipe.oracle) if truth_ports is None else truth_ports
         if not self._has_truth:
             self._receiver.require_blind()
+        default_threads = min(limits.usable_cores(), _USEFUL_THREADS)
         # Each tracked frame needs the one before it.
-        self.threads = 1 if self._receiver.tracks_channel else threads or limits.usable_cores()
+        self.threads = 1 if self._receiver.tracks_channel else threads or default_threads
         self._outputs = output_ports(profile, outputs)
         self._on_frame, self._taken, self._given = on_frame, 0, 0
         self._jobs: deque[tuple[Future[Result], dict[str, Any]]] = deque()

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..capture import Recording, open_recording
 from ..channel.randomness import payload_bits
-from ..errors import InputError, check_count
+from ..errors import InputError, check_count, log
 from ..files import PathLike
 from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from . import ports
-from .base import Block, log
+from .base import Block
 
 
 class random_payload(Block):

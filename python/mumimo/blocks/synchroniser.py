@@ -1,14 +1,16 @@
 """The synchroniser as a block."""
 
+import time
 from typing import Any
 
 import numpy as np
 import pmt
 
+from ..errors import log
 from ..link.profile_files import ProfileLike
 from ..receiver.synchroniser import Synchroniser
 from . import ports
-from .base import Block, log
+from .base import Block
 
 
 class frame_synchroniser(Block):
@@ -25,6 +27,7 @@ class frame_synchroniser(Block):
         self._stamp: tuple[int, int, float] | None = None  # sample, whole and fractional seconds
         #: (position, count): that many frames were given, and no other starts before there.
         self.progress = 0, 0
+        self.cpu_seconds = 0.0
         port = ports.received(self._synchroniser.profile)
         super().__init__("frame_synchroniser", [port], [port])
 
@@ -36,7 +39,9 @@ class frame_synchroniser(Block):
         tags = self.get_tags_in_window(0, 0, len(samples), pmt.intern(ports.TIME_TAG))
         for tag in sorted(tags, key=lambda tag: tag.offset):
             self._check_time(tag.offset, tag.value)
+        began = time.thread_time()
         frames = self._synchroniser.push(samples)
+        self.cpu_seconds += time.thread_time() - began
         self.progress = self._synchroniser.settled, self.progress[1] + len(frames)
         for frame in frames:
             found = {"start": frame.start, "frequency_offset": frame.frequency_offset}
@@ -56,10 +61,10 @@ class frame_synchroniser(Block):
         return True
 
     def _check_time(self, position: int, value: Any) -> None:
-        earlier, time = self._stamp, ports.from_time(value)
+        earlier = self._stamp
         if earlier is not None and position == earlier[0]:
             return  # each of a radio's channels brings the same tag
-        self._stamp = (position, *(time or (0, np.nan)))
+        self._stamp = (position, *(ports.from_time(value) or (0, np.nan)))
         if earlier is not None:
             elapsed = self._stamp[1] - earlier[1] + (self._stamp[2] - earlier[2])
             rate = self._synchroniser.profile.sample_rate

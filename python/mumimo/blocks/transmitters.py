@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 
 from .. import limits
-from ..errors import InputError, check_count
+from ..errors import InputError, check_count, log
 from ..link.profile_files import ProfileLike
 from ..link.transmitter import Transmitter
 from . import ports
-from .base import Block, FrameBlock, log
+from .base import Block, FrameBlock
 
 
 class _BitTransmitter(FrameBlock):

@@ -105,6 +105,11 @@ def _open_hdf5(path: Path, channels: int | None, variable: str | None) -> Record
         for key, item in arrays.items()
     }
     array = arrays[choose(str(path), variables, variable)]
+    # Converting from a damaged number format can make HDF5 write past the end of its buffer.
+    part = array.dtype["real"].str if array.dtype.names else None
+    plain = np.dtype([("real", part), ("imag", part)] if part else array.dtype.str)
+    if array.id.get_type() != h5py.h5t.py_create(plain):
+        raise InputError(f"{path} is damaged: its numbers are of no standard format")
     length, count, by_channel = orient(str(path), array.shape, channels)
     long_axes = [axis for axis, size in enumerate(array.shape) if size != 1] or [0]
     time_axis = long_axes[-1 if by_channel else 0]

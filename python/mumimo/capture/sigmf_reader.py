@@ -100,7 +100,8 @@ def _collection(
 
 def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     title, table = shelf.title(name), shelf.table(name, "global")
-    listed = [capture for capture in table.get("captures") or [] if isinstance(capture, dict)]
+    listed = table["captures"] if isinstance(table.get("captures"), list) else [table.get("captures")]
+    listed = [capture for capture in listed if isinstance(capture, dict)]
     given = {key.strip(): value for key, value in table["global"].items() if value is not None}
     meta = SigMFFile({"global": given, "captures": listed, "annotations": []})
     field = meta.get_global_field
@@ -113,7 +114,7 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
             number = -1
         if not (number >= 0 and number.is_integer()):
             raise InputError(f"{key} in {title} must be a whole number, not {value!r}")
-        return value if isinstance(value, int) else int(number)
+        return int(value if isinstance(value, int) else number)
 
     dtype, channels = (
         _sample_type(field("core:datatype"), title),
@@ -144,7 +145,7 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
         if index - earlier != start - before
     ]
     recording.sample_rate = _rate(field("core:sample_rate"))
-    if str(field("mumimo:format", FORMAT)) != str(FORMAT):
+    if whole(given, "mumimo:format", FORMAT) != FORMAT:
         raise InputError(
             f"{title} has mumimo:format {field('mumimo:format')}; this release reads {FORMAT}"
         )

@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from ..errors import InputError
+from ..errors import InputError, log
 from .arguments import parse
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
@@ -52,6 +52,5 @@ class _Warnings(logging.Handler):
 
 
 def _log_warnings() -> None:
-    logger = logging.getLogger("gnuradio.mumimo")
-    if not logger.handlers:
-        logger.addHandler(_Warnings())
+    if not log.handlers:
+        log.addHandler(_Warnings())

@@ -51,7 +51,7 @@ def _receiver(parser: argparse.ArgumentParser, simulated: bool, several: bool = 
             metavar="NAME",
             help=f"{RECEIVERS}; default: the first",
         )
-        add("--threads", type=int, metavar="N", help="default: one for each core")
+        add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
     add("--iterations", type=int, metavar="N", help="at most; default: the receiver's own")
     add("--no-early-stop", **_ON, help="run every iteration")
     add("--damping", type=float, metavar="WEIGHT", help="of a new message; 1 is undamped")

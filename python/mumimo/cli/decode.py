@@ -1,6 +1,5 @@
 """mumimo decode"""
 
-import logging
 import os
 from argparse import Namespace
 from contextlib import ExitStack
@@ -8,14 +7,21 @@ from contextlib import ExitStack
 from ..blocks.flowgraphs import Decoding
 from ..capture import Recording, open_recording
 from ..capture.writers import frames_writer
+from ..errors import log
 from ..files import check_outputs
 from ..link.profile import Profile
 from ..receiver.receiver import Receiver
 from ..receiver.result import Result
 from . import INTERRUPTED, options
-from .printing import describe, print_json, print_users, progress, shown, speed
-
-log = logging.getLogger("gnuradio.mumimo")
+from .printing import (
+    describe,
+    native_output_to_stderr,
+    print_json,
+    print_users,
+    progress,
+    shown,
+    speed,
+)
 
 
 def run(arguments: Namespace) -> int:
@@ -48,7 +54,7 @@ def run(arguments: Namespace) -> int:
             threads=options.threads(arguments),
             **receiver_options,
         )
-        with progress("decoding") as update:
+        with native_output_to_stderr(), progress("decoding") as update:
             decoding.run(lambda: update(decoding.source.position, recording.length))
     if picture:
         picture.save(arguments.plot)

@@ -1,6 +1,7 @@
 """Results go to standard output, and progress to standard error."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -66,6 +67,18 @@ def speed(summary: Mapping[str, Any]) -> str:
         f"took {1e3 * summary['receiver_cpu_seconds'] / max(frames, 1):.1f} ms and "
         f"{summary['mean_iterations']:.2f} iterations a frame"
     )
+
+
+@contextmanager
+def native_output_to_stderr() -> Iterator[None]:
+    """GNU Radio logs to standard output, where it would spoil our results."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 @contextmanager

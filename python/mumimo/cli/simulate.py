@@ -12,7 +12,16 @@ from ..files import check_outputs
 from ..link.profile import Profile
 from ..study.scenario import Scenario
 from . import INTERRUPTED, options
-from .printing import boost_note, describe, print_json, print_users, progress, shown, speed
+from .printing import (
+    boost_note,
+    describe,
+    native_output_to_stderr,
+    print_json,
+    print_users,
+    progress,
+    shown,
+    speed,
+)
 
 
 def run(arguments: Namespace) -> int:
@@ -50,7 +59,7 @@ def run(arguments: Namespace) -> int:
             record,
             **options.receiver_options(arguments),
         )
-        with progress("simulating") as update:
+        with native_output_to_stderr(), progress("simulating") as update:
             simulation.run(lambda: update(simulation.errors.frames, arguments.frames))
 
     summary = {

@@ -45,7 +45,7 @@ def load_profile(
 def _from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Profile:
     table = dict(table)
     version = table.pop("format", FORMAT)
-    if str(version) != str(FORMAT):
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(f"the profile has format {version!r}; this release reads format {FORMAT}")
     base = table.pop("base", None)
     if base is not None:

@@ -1,5 +1,6 @@
 """Plots of sweeps and of complexity."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -31,7 +32,7 @@ def plot(
     `per_iteration` gives each receiver a panel, with a curve for each iteration.
     """
     check_choice("metric", metric, _LABELS)
-    several = [results] if isinstance(results, Sweep | PathLike) else results
+    several = [results] if isinstance(results, Sweep | str | os.PathLike) else results
     curves = _curves([item if isinstance(item, Sweep) else load_sweep(item) for item in several])
     if metric == "nmse":  # a bound knows the channel
         curves = {key: points for key, points in curves.items() if points[0].nmse_db().value > -120}

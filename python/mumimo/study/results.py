@@ -130,9 +130,12 @@ def _point(row: dict[str, Any]) -> Point:
 
 def _table_from_csv(text: str) -> dict[str, Any]:
     lines = [line for line in text.splitlines() if line.strip(",;\t ")]
-    delimiter = max(",;\t", key=lines[0].count)
-    rows = list(csv.DictReader(lines, delimiter=delimiter))
-    head = next((row for row in rows if row["plan"]), None)
+    if not lines:
+        raise ValueError("it is empty")
+    reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    names = [name.strip().lower() for name in next(reader)]
+    rows = [dict(zip(names, map(str.strip, cells), strict=False)) for cells in reader]
+    head = next((row for row in rows if row.get("plan")), None)
     if head is None:
         raise KeyError("plan")
     points: dict[tuple[str, ...], dict[str, Any]] = {}
