@@ -1,6 +1,8 @@
 #include "gaussian.h"
 #include <gnuradio/mumimo/coding.h>
 
+#include <cmath>
+
 namespace gr::mumimo
 {
 
@@ -8,11 +10,7 @@ void run(Path, const Assess job)
 {
     Real energy{}, errors{}, changes{}, power{};
     for (Index at = 0; at < job.symbols; at += lanes) {
-        const Index count = job.symbols - at;
-        const Natural evidence = load(job.evidence, at, count);
-        const Complex mean = evidence.weighted * (1 / max(evidence.precision, 1e-6f));
-        store(job.equalised + at, mean, count);
-        energy += norm(mean);
+        energy += norm(mean_of(load(job.evidence, at, job.symbols - at)));
     }
     for (Index at = 0; at < job.bits; at += lanes) {
         const Real llr = load(job.llr + at, job.bits - at);
@@ -31,6 +29,31 @@ void run(Path, const Assess job)
     job.scores[1] = sum(errors);
     job.scores[2] = sum(changes);
     job.scores[3] = sum(power);
+}
+
+void run(Path, const SymbolQuality job)
+{
+    const int levels = 1 << job.axis_bits;
+    const float step = std::sqrt(6.0f / float(levels * levels - 1)), middle = float(levels - 1) / 2;
+    const auto nearest = [&](Real x) {
+        const Real rank = clip(x * (1 / step) + middle, 0.0f, 2 * middle) + 0.5f;
+        return (__builtin_convertvector(__builtin_convertvector(rank, Integer), Real) - middle) *
+               step;
+    };
+    for (Index n = 0; n < job.users; ++n) {
+        Real precision{}, error{};
+        for (Index i = 0; i < job.elements; i += lanes) {
+            const Index at = n * job.elements + i, count = job.elements - i;
+            const Real share = load(job.share + i, count);
+            const Natural evidence = load(job.evidence, at, count);
+            const Complex belief = load(job.belief + at, count);
+            precision += share * evidence.precision;
+            error +=
+                share * norm(mean_of(evidence) - Complex{nearest(belief.re), nearest(belief.im)});
+        }
+        job.quality[n] = sum(precision);
+        job.quality[job.users + n] = sum(error);
+    }
 }
 
 } // namespace gr::mumimo

@@ -24,6 +24,11 @@ MUMIMO_INLINE void operator+=(Natural& a, const Natural& b)
     a.weighted += b.weighted;
 }
 
+MUMIMO_INLINE Complex mean_of(const Natural& x)
+{
+    return x.weighted * (1 / max(x.precision, 1e-6f));
+}
+
 /// Divides one message out of a belief, unless less than the share `least` of its precision is
 /// left.
 MUMIMO_INLINE Gaussian cavity(const Gaussian& belief, const Natural& message,

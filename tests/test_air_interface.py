@@ -40,7 +40,6 @@ def test_constellations_are_gray_with_unit_energy(constellation):
     assert np.mean(np.abs(points) ** 2) == pytest.approx(1)
     neighbours = np.argwhere(np.isclose(np.abs(points[:, None] - points), step))
     assert {int(a ^ b).bit_count() for a, b in neighbours} == {1}
-    np.testing.assert_allclose(constellation.nearest(points + 0.4 * step), points, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["paper-64x8", "paper-16x8"])
@@ -55,7 +54,7 @@ def test_a_frame_seen_through_numpys_fft():
     np.testing.assert_array_equal(samples[:, :16], samples[:, -16:])
     grid = np.fft.fft(samples[:, 16:], norm="ortho")
     assert np.flatnonzero(np.abs(grid[0]) > 1e-4).tolist() == list(range(3, 128, 8))
-    np.testing.assert_allclose(grid[1:], PAPER.constellation.nearest(grid[1:]), atol=1e-5)
+    assert np.abs(grid[1:, :, None] - PAPER.constellation.points).min(axis=2).max() < 1e-5
 
 
 @pytest.mark.parametrize("name", ["testbed-16x4", "testbed-64x8"])

@@ -76,7 +76,10 @@ class Arguments:
 
     def assess(self):
         llrs, scores = [self.real("NK", -5, 5) for _ in "ab"], np.zeros(4, np.float32)
-        return self.natural("NTS"), *llrs, self.complex("LNM"), self.complex("NTS"), scores
+        return self.natural("NTS"), *llrs, self.complex("LNM"), scores
+
+    def symbol_quality(self):
+        return self.Q, self.real("TS"), self.natural("NTS"), self.complex("NTS"), self.real("2N")
 
     def observation_nodes(self):
         beliefs = self.gaussian("SNM"), self.gaussian("NTS")

@@ -175,9 +175,8 @@ def test_hopeless_input_gives_a_finite_result(receiver, kind, told):
     result = mumimo.Receiver(small_profile(), receiver, noise_variance=told).decode(
         samples, frame.truth
     )
-    for field in dataclasses.fields(result):
-        value = getattr(result, field.name)
-        assert not isinstance(value, np.ndarray) or np.isfinite(value).all(), field.name
+    for name in ("symbols", "taps", "pdp", "noise_variance", "sinr_db", "evm_db"):
+        assert np.isfinite(getattr(result, name)).all(), name
     assert (result.bad_samples > 0) == (kind in ("huge", "nan", "some nan"))
 
 

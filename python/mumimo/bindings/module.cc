@@ -25,7 +25,8 @@ Code code_of(unsigned feedback, unsigned forward)
 
 int axis_bits_of(Index bits)
 {
-    require(bits % 2 == 0 && bits <= 2 * max_axis_bits, "a symbol must have 2, 4, 6 or 8 bits");
+    require(bits > 0 && bits % 2 == 0 && bits <= 2 * max_axis_bits,
+            "a symbol must have 2, 4, 6 or 8 bits");
     return static_cast<int>(bits / 2);
 }
 
@@ -79,8 +80,7 @@ void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
                         a.gaussians_out(belief, "belief", "NTS")});
 }
 
-void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array equalised,
-            Array scores)
+void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array scores)
 {
     Arguments a;
     const auto messages = a.naturals(evidence, "evidence", "NTS");
@@ -88,8 +88,17 @@ void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array eq
     const auto* taps = a.in<Sample>(channel, "channel", "LNM");
     a.run(Assess{a['N'] * a['T'] * a['S'], llr.size(), channel.size(), messages, decisions,
                  a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
-                 a.out<Sample>(equalised, "equalised", "NTS"),
+
                  a.out<float>(scores, "scores", "4")});
+}
+
+void symbol_quality(Index bits, Array share, Pair evidence, Array belief, Array quality)
+{
+    Arguments a;
+    const auto messages = a.naturals(evidence, "evidence", "NTS");
+    a.run(SymbolQuality{
+        axis_bits_of(bits), a['N'], a['T'] * a['S'], a.in<float>(share, "share", "TS"), messages,
+        a.in<Sample>(belief, "belief", "NTS"), a.out<float>(quality, "quality", "2N")});
 }
 
 void observation_nodes(float damping, Array received, Array noise, Pair channel, Pair symbols,
@@ -261,6 +270,7 @@ PYBIND11_MODULE(_native, m)
     m.def("encode", encode);
     m.def("bcjr", bcjr);
     m.def("assess", assess);
+    m.def("symbol_quality", symbol_quality);
     m.def("demap", demap);
     m.def("symbol_moments", symbol_moments);
     m.def("observation_nodes", observation_nodes);

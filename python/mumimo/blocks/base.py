@@ -47,14 +47,20 @@ class Block(gr.basic_block):
         )
         self.error: BaseException | None = None
         self._queues: list[deque[tuple[np.ndarray, Tags]]] = [deque() for _ in outputs]
+        self._listened: dict[str, bool] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for index, port in enumerate(outputs):
             item_bytes = np.dtype(port.dtype).itemsize * port.width
             self.set_min_output_buffer(index, max(port.buffered * port.items, 65536 // item_bytes))
+        # A block that waits for input is asked to forecast for every halving of its output room,
+        # and each time takes the GIL from the receiver. One size of request makes that once.
+        request = outputs[0].items if outputs else 1
+        self.set_output_multiple(request)
+        self.set_max_noutput_items(max([request, *(port.items for port in outputs)]))
         if inputs and outputs:
-            # A decimator gets input buffers of twice its factor. Without them, a stock block that
+            # A decimator gets input buffers of twice its factor times its request. Without them, a stock block that
             # feeds two of our inputs would stall on one before the other has its frame.
-            self.set_relative_rate(1, 2 * max(port.items for port in inputs))
+            self.set_relative_rate(request, 2 * max(port.items for port in inputs))
         alive.add(self)
 
     def needs(self) -> list[int]:
@@ -75,6 +81,7 @@ class Block(gr.basic_block):
             queue.clear()
 
     def start(self) -> bool:
+        self._listened.clear()
         # Starting again, or unlocking, gives the streams new buffers and loses what was in them.
         # All blocks must then begin at a frame's boundary.
         if not (self.nitems_read(0) if self.needs() else self.nitems_written(0)):
@@ -117,7 +124,9 @@ class Block(gr.basic_block):
         self.produce(port, filled)
 
     def has_listeners(self, port: str) -> bool:
-        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+        if port not in self._listened:
+            self._listened[port] = not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+        return self._listened[port]
 
 
 class FrameBlock(Block):

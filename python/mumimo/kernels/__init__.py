@@ -25,6 +25,7 @@ from ._native import (
     simd_paths,
     solve_taps,
     symbol_moments,
+    symbol_quality,
     use_simd_path,
 )
 
@@ -50,5 +51,6 @@ __all__ = [
     "simd_paths",
     "solve_taps",
     "symbol_moments",
+    "symbol_quality",
     "use_simd_path",
 ]

@@ -107,14 +107,22 @@ def assess(
     llr: np.ndarray,
     earlier_llr: np.ndarray,
     channel: np.ndarray,
-    equalised: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """The evidence's mean, and four sums that tell how far an iteration got."""
-    equalised[:] = evidence.mean
+    """Four sums that tell how far an iteration got."""
     scores[:] = (
-        power(equalised).sum(),
+        power(evidence.mean).sum(),
         expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
         np.count_nonzero((llr > 0) != (earlier_llr > 0)),
         power(channel).sum(),
     )
+
+
+def symbol_quality(
+    bits: int, share: np.ndarray, evidence: Natural, belief: np.ndarray, quality: np.ndarray
+) -> None:
+    """Each user's SINR and squared EVM, as means under the weights share [symbol, subcarrier]."""
+    points, _ = _qam(bits)
+    decided = points[power(belief[..., None] - points).argmin(axis=-1)]
+    quality[0] = (share * evidence.precision).sum(axis=(1, 2))
+    quality[1] = (share * power(evidence.mean - decided)).sum(axis=(1, 2))

@@ -37,12 +37,6 @@ class Constellation:
             label = 2 * label + bits[..., position :: self.bits]
         return self.points.take(label)
 
-    def nearest(self, symbols: np.ndarray) -> np.ndarray:
-        lowest, step = float(self.levels[0]), float(self.levels[1] - self.levels[0])
-        axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
-        rank = np.minimum(np.maximum(np.rint((axes - lowest) / step), 0), len(self.levels) - 1)
-        return (lowest + step * rank).view(np.complex64)
-
 
 MODULATIONS = {
     "qpsk": Constellation(2),

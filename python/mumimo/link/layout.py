@@ -40,6 +40,11 @@ class FrameLayout:
         return int(self.is_data.sum())
 
     @cached_property
+    def energy(self) -> float:
+        """Of all users together in a frame, on average, prefixes aside."""
+        return float(np.sum(np.abs(self.pilots) ** 2)) + len(self.pilots) * self.data_count
+
+    @cached_property
     def own_pilots(self) -> np.ndarray:
         """[user, symbol, subcarrier]: true where that user sends a pilot and nobody else does."""
         sending = self.pilots != 0

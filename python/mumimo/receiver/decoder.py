@@ -8,6 +8,7 @@ import numpy as np
 from .. import kernels
 from ..kernels.messages import Gaussian, Natural
 from ..link.keys import interleaver
+from ..link.layout import FrameLayout
 from ..link.profile import Profile
 
 _CERTAIN = 1e-8  # the variance of a pilot
@@ -36,6 +37,13 @@ def _slots(profile: Profile) -> np.ndarray:
     return slots
 
 
+@lru_cache(maxsize=8)
+def _pilots_among_data(layout: FrameLayout) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Their (symbol, subcarrier) among the detected symbols, and their values [user, pilot]."""
+    known = np.nonzero(~layout.is_data[layout.detected])
+    return known, layout.pilots[:, layout.detected[known[0]], known[1]]
+
+
 class Decoder:
     """Holds the decoders' extrinsic LLRs (lambda_a) from one turbo iteration to the next."""
 
@@ -43,8 +51,7 @@ class Decoder:
         self._profile, self._slots = profile, _slots(profile)
         layout = profile.layout
         self._hopeless_sinr = 2 ** (profile.code.rate * profile.constellation.bits) - 1
-        self._known = np.nonzero(~layout.is_data[layout.detected])
-        self._pilots = layout.pilots[:, layout.detected[self._known[0]], self._known[1]]
+        self._known, self._pilots = _pilots_among_data(layout)
         self._shape = (profile.users, len(layout.detected), len(layout.bins))
         self._prior = np.zeros((profile.constellation.bits, *self._shape), np.float32)
         self._from_demapper = np.empty_like(self._prior)

@@ -15,19 +15,42 @@ from ..link.truth import Truth
 NOISE_FLOOR = 1e-5
 
 
+@dataclass(frozen=True)
+class Scaling:
+    """How the turbo loop's channel relates to the recording's."""
+
+    profile: Profile
+    gain: np.ndarray  # [antenna]: what each antenna's channel was multiplied by
+    in_beams: bool  # and whether the beam transform followed
+
+    def to_antennas(self, taps: np.ndarray) -> np.ndarray:
+        """[tap, user, beam] at our scale to [antenna, user, tap] at the recording's."""
+        if self.in_beams:
+            beam_transform(taps := taps.copy(), self.profile.array, inverse=True)
+        return (taps * (1 / self.gain).astype(np.float32)).T
+
+    def from_antennas(self, taps: np.ndarray) -> np.ndarray:
+        """The inverse of `to_antennas`, for true taps, which lack the early and late margins."""
+        channel = self.profile.channel
+        taps = np.pad(taps.T * self.gain, ((channel.early, channel.late), (0, 0), (0, 0)))
+        taps = np.ascontiguousarray(taps, np.complex64)
+        if self.in_beams:
+            beam_transform(taps, self.profile.array)
+        return taps
+
+
 @dataclass
 class Observation:
     """What a detector or an estimator is made from. A link's mean power is about 1 here.
 
-    The last axis of each array counts beams if `in_beams`, and otherwise antennas.
+    The last axis of each array counts antennas, or beams if `scaling` says so.
     """
 
     profile: Profile
     grid: np.ndarray  # [symbol, subcarrier, antenna]
     noise: np.ndarray  # [antenna]: variances; learning changes them in place
-    gain: np.ndarray  # [antenna]: what each antenna's channel was multiplied by
+    scaling: Scaling
     learning: str | None = None  # "common" or "each"; None where the noise is known
-    in_beams: bool = False
     damping: float = 1.0
     real_radios: bool = False  # whose symbols are a little distorted
     truth: Truth | None = None  # given to bounds and oracles only
@@ -66,25 +89,6 @@ class Observation:
             seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
             factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
             np.fmin(np.fmax(self.noise * factor, self.noise_floor), 1e5, out=self.noise)
-
-    def to_antennas(self, taps: np.ndarray) -> np.ndarray:
-        """[tap, user, beam] at our scale to [antenna, user, tap] at the recording's."""
-        if self.in_beams:
-            beam_transform(taps := taps.copy(), self.profile.array, inverse=True)
-        return (taps * (1 / self.gain).astype(np.float32)).T
-
-    def from_antennas(self, taps: np.ndarray) -> np.ndarray:
-        """The inverse of `to_antennas`, for true taps, which lack the early and late margins."""
-        channel = self.profile.channel
-        taps = np.pad(taps.T * self.gain, ((channel.early, channel.late), (0, 0), (0, 0)))
-        taps = np.ascontiguousarray(taps, np.complex64)
-        if self.in_beams:
-            beam_transform(taps, self.profile.array)
-        return taps
-
-    def noise_variances(self) -> np.ndarray:
-        """[antenna], at the recording's scale."""
-        return self.noise * (self.profile.ofdm.amplitude / self.gain) ** 2
 
 
 def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> None:
@@ -137,24 +141,25 @@ def observe(
     grid = ofdm.demodulate(layout, samples, profile.channel.early)
     axes = grid.view(np.float32).reshape(-1, 2 * antennas)
     level = np.einsum("im,im->m", axes, axes).reshape(-1, 2).sum(axis=1, dtype=float) / len(axes)
-    level += max(level.mean() * 1e-12, 1e-30)
+    mean_level = float(level.sum()) / antennas + 1e-30
+    level += max(mean_level * 1e-12, 1e-30)
 
     if noise_variance is None:
         noise = repetition_noise(profile, samples).astype(float)
-        noise = np.minimum(noise, level) if per_antenna else np.full(antennas, noise.mean())
+        noise = np.minimum(noise, level) if per_antenna else np.full(antennas, noise.sum() / antennas)
     else:
-        noise = np.minimum(noise_variance * coarse**2, level.mean() * 1e6)
+        noise = np.minimum(noise_variance * coarse**2, mean_level * 1e6)
 
     if beams:  # beams mix antennas, so their noise must be equal first
-        floored = np.maximum(noise, NOISE_FLOOR * level.mean())
-        balance = floored.mean() / floored
+        floored = np.maximum(noise, NOISE_FLOOR * mean_level)
+        balance = floored.sum() / antennas / floored
     else:  # the paper's prior expects one power at every antenna
-        balance = level.mean() / level if per_antenna else np.ones(antennas)
-    total, unwanted = (level * balance).mean(), (noise * balance).mean()
-    sent = (power(layout.pilots).sum() + profile.users * layout.data_count) / len(axes)
+        balance = mean_level / level if per_antenna else np.ones(antennas)
+    total, unwanted = level @ balance / antennas, noise @ balance / antennas
+    sent = layout.energy / len(axes)
     scale = balance * sent / max(total - unwanted, 0.1 * total)
     factors = np.sqrt(scale).astype(np.float32)
-    axes *= factors.repeat(2) if np.ptp(factors) else factors[0]
+    axes *= factors.repeat(2) if (factors != factors[0]).any() else factors[0]
     if beams:
         beam_transform(grid, profile.array)
 
@@ -163,8 +168,7 @@ def observe(
     return Observation(
         profile,
         grid,
-        np.full_like(noise, noise.mean()) if beams else noise,
-        np.sqrt(scale) * coarse * profile.ofdm.amplitude,
+        np.full_like(noise, noise.sum() / antennas) if beams else noise,
+        Scaling(profile, np.sqrt(scale) * (coarse * profile.ofdm.amplitude), beams),
         learning if noise_variance is None else None,
-        beams,
     )

@@ -146,9 +146,9 @@ class Receiver:
             except np.linalg.LinAlgError:  # how NumPy and numba say that a matrix is not finite
                 supervisor.diverged = True
             if history:
-                kept = supervisor.choice.iterate
+                kept = supervisor.choice
                 steps.append(
-                    (payload(self.profile, kept.llr)[0], frame.to_antennas(kept.taps.mean))
+                    (payload(self.profile, kept.llr)[0], frame.scaling.to_antennas(kept.taps.mean))
                 )
             if supervisor.diverged or (supervisor.converged and self.early_stop):
                 break

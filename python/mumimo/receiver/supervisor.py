@@ -27,17 +27,15 @@ STALLED = 0.7
 
 class Judged(NamedTuple):
     iterate: Iterate
-    equalised: np.ndarray  # [user, symbol, subcarrier]: the mean of the detector's evidence
     expected_errors: float
 
-    @classmethod
-    def blank(cls, frame: Observation) -> "Judged":
-        """Stands in until an iteration comes out finite."""
-        unknown = Gaussian.centred(frame.symbol_shape)
-        llr = np.zeros((frame.profile.users, frame.profile.information_bits), np.float32)
-        symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown, np.zeros(0))
-        iterate = Iterate(llr, symbols, Gaussian.centred(frame.tap_shape, 0.0))
-        return cls(iterate, unknown.mean, math.inf)
+
+def _blank(frame: Observation) -> Iterate:
+    """Stands in where no iteration came out finite."""
+    unknown = Gaussian.centred(frame.symbol_shape)
+    llr = np.zeros((frame.profile.users, frame.profile.information_bits), np.float32)
+    symbols = Symbols(Natural.zeros(frame.symbol_shape), unknown, unknown, np.zeros(0))
+    return Iterate(llr, symbols, Gaussian.centred(frame.tap_shape, 0.0))
 
 
 class Supervisor:
@@ -50,21 +48,20 @@ class Supervisor:
         self._received = profile.users * profile.antennas + float(frame.noise.sum())
 
     @property
-    def choice(self) -> Judged:
+    def choice(self) -> Iterate:
         """The last iterate if it is sound, or else the sound one that expects fewest errors."""
         if self._best is None or self._last is None:
-            return Judged.blank(self._frame)
-        return self._last if self._sound and not self.diverged else self._best
+            return _blank(self._frame)
+        return (self._last if self._sound and not self.diverged else self._best).iterate
 
     def judge(self, iterate: Iterate) -> None:
         symbols, earlier = iterate.symbols, self._last
-        equalised, scores = np.empty_like(symbols.belief.mean), np.empty(4, np.float32)
+        scores = np.empty(4, np.float32)
         kernels.assess(
             symbols.evidence,
             iterate.llr,
             earlier.iterate.llr if earlier else iterate.llr,
             iterate.taps.mean,
-            equalised,
             scores,
         )
         energy, errors, changes, explained = scores.tolist()
@@ -72,7 +69,7 @@ class Supervisor:
         self._sound = not self.diverged and explained < SOUND * self._received
         if self.diverged:
             return
-        self._last = Judged(iterate, equalised, errors)
+        self._last = Judged(iterate, errors)
         if self._best is None or (self._sound and errors < self._best.expected_errors):
             self._best = self._last
 

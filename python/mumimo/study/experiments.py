@@ -25,19 +25,21 @@ class Experiment(NamedTuple):
 
 
 def _grid(first: float, last: float, *more: float) -> list[float]:
-    return sorted([*np.arange(first, last + 0.1, 0.5).tolist(), *more])
+    return sorted([*np.arange(first, last + 0.1, 0.5).tolist(), *map(float, more)])
 
 
 # Each curve runs from its waterfall to just past a BER of 1e-5.
+_BOOSTED = {"ep": _grid(6, 10), "bp-mf": _grid(7, 10.5), "bp-mf-m": _grid(7, 11)}
 _CURVES = {
-    ("64x8", "unit"): {"ep": _grid(7, 10), "bp-mf": _grid(8, 10.5), "bp-mf-m": _grid(9, 12)},
-    ("64x8", "boost8"): {"ep": _grid(6, 9.5), "bp-mf": _grid(7, 9.5), "bp-mf-m": _grid(7, 10)},
+    ("64x8", "unit"): {"ep": _grid(7, 10), "bp-mf": _grid(8, 11), "bp-mf-m": _grid(9, 12, 13)},
+    ("64x8", "boost8"): _BOOSTED,
     ("16x8", "unit"): {
         "ep": _grid(8, 11),
+        "bp-ga": _grid(8, 11, 12, 13),
         "bp-mf": _grid(9, 11, 12),
         "bp-mf-m": [9.0, 10.0, 11.0, 12.0, 13.0, 14.0],
     },
-    ("16x8", "boost8"): {"ep": _grid(6, 9.5), "bp-mf": _grid(7, 9.5), "bp-mf-m": _grid(7, 10)},
+    ("16x8", "boost8"): _BOOSTED,
 }
 _LMMSE = {"unit": [8.0, 10.0, 12.0, 14.0, 16.0, 18.0], "boost8": [6.0, 8.0, 10.0, 12.0, 14.0]}
 
@@ -58,12 +60,13 @@ def experiments(quick: bool = False) -> list[Experiment]:
 
     for (array, reading), grids in _CURVES.items():
         figure, settings, large = f"{array}-{reading}", READINGS[reading], array == "64x8"
-        ours = _grid(6, 10) if reading == "unit" else _grid(5, 9.5)
+        ours = _grid(6, 10)
         add(figure, "ours", settings, {"ep-joint": ours, "mfb": _grid(5, 9)}, (3000, 60))
         add(figure, "lmmse", settings, {"lmmse": _LMMSE[reading]}, (300, 20))
         both = dict.fromkeys(("ep-qa-l", "ep-qa"), grids["ep"])
         add(figure, "ep-qa", settings, both, (1000, 20) if large else (1500, 30))
-        add(figure, "bp-ga", settings, {"bp-ga": grids["ep"]}, (250, 4) if large else (400, 8))
+        bp_ga = {"bp-ga": grids.get("bp-ga", grids["ep"])}
+        add(figure, "bp-ga", settings, bp_ga, (250, 4) if large else (400, 8))
         mean_field = {name: grids[name] for name in ("bp-mf", "bp-mf-m")}
         add(figure, "bp-mf", settings, mean_field, (500, 10))
         undamped = {"ep-qa-l": grids["ep"][1::2]}

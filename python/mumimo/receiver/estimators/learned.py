@@ -35,7 +35,7 @@ class LearnedEstimator:
         self.taps = Gaussian.centred(frame.tap_shape, 1 / taps)
         self._response, self._stale = Gaussian.centred(frame.channel_shape), False
         self.memory: ChannelMemory | None = None
-        self._recalled = Natural.zeros(frame.tap_shape)
+        self._recalled: Natural | None = None
         self._exact = not _taps_decouple(self._layout, taps)
 
     @property
@@ -69,7 +69,8 @@ class LearnedEstimator:
     def _solve(self, evidence: Natural, em_steps: int) -> None:
         """The normal equations exactly, at L^3 a link; then the prior for the next time."""
         layout, taps = self._layout, self.taps
-        prior = Natural(1 / self._prior_variance() + self._recalled[0], self._recalled[1])
+        prior = Natural(1 / self._prior_variance(), np.zeros_like(taps.mean))
+        prior = prior.times(self._recalled) if self._recalled else prior
         kernels.solve_taps(layout.size, layout.bins, evidence, prior, taps, self._response)
         precision = 1 / taps.variance
         seen = Natural((precision - prior[0]).clip(1e-6), taps.mean * precision - prior[1])
@@ -79,7 +80,7 @@ class LearnedEstimator:
         if self.memory is not None:
             self._recalled = self.memory.recall(self._frame, seen, self._prior_variance())
             seen = seen.times(self._recalled)
-        kernels.learn_prior(steps, self._frame.in_beams, seen, self._beam_power, self._pdp, belief)
+        kernels.learn_prior(steps, self._frame.scaling.in_beams, seen, self._beam_power, self._pdp, belief)
 
     def _prior_variance(self) -> np.ndarray:
         return self._pdp[..., None] * self._beam_power.reshape(len(self._beam_power), -1) + 1e-12

@@ -16,7 +16,7 @@ class ExactEstimator:
     """LMMSE for each link, solved among the L taps: the same estimate as the K x K form."""
 
     def __init__(self, frame: Observation) -> None:
-        if np.ptp(frame.noise) or np.ptp(frame.gain):
+        if np.ptp(frame.noise) or np.ptp(frame.scaling.gain):
             raise InputError("bp-mf and bp-mf-m take one noise variance for all antennas")
         self._layout = layout = frame.profile.layout
         self._pdp = true_tap_variance(frame)[:, :, 0].T.astype(float)  # [user, tap]

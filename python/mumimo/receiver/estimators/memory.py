@@ -25,7 +25,7 @@ class ChannelMemory:
 
     def recall(self, frame: Observation, seen: Natural, prior_variance: np.ndarray) -> Natural:
         """What past frames say about this one's taps, given what it has `seen` itself."""
-        gain = frame.gain.mean() if frame.in_beams else frame.gain
+        gain = frame.scaling.gain.mean() if frame.scaling.in_beams else frame.scaling.gain
         recalled = Natural.zeros(prior_variance.shape)
         if self._past is not None:
             past = Natural(self._past.precision / gain**2, self._past.weighted / gain)

@@ -12,13 +12,13 @@ def true_tap_variance(frame: Observation) -> np.ndarray:
     assert frame.truth is not None
     channel = frame.profile.channel
     pdp = np.pad(frame.truth.pdp.T, ((channel.early, channel.late), (0, 0)))
-    return np.ascontiguousarray((pdp[..., None] * frame.gain**2).clip(1e-9), np.float32)
+    return np.ascontiguousarray((pdp[..., None] * frame.scaling.gain**2).clip(1e-9), np.float32)
 
 
 class KnownChannel:
     def __init__(self, frame: Observation) -> None:
         assert frame.truth is not None
-        taps = frame.from_antennas(frame.truth.taps)
+        taps = frame.scaling.from_antennas(frame.truth.taps)
         response = frequency_response(frame.profile.layout, taps)
         self.taps = Gaussian(taps, np.zeros(taps.shape, np.float32))
         self.response = Gaussian(response, np.zeros((1, *taps.shape[1:]), np.float32))
