@@ -10,6 +10,7 @@ from common import cpu_seconds  # isort: skip
 
 import argparse
 import json
+import os
 import subprocess
 import tempfile
 import time
@@ -89,6 +90,7 @@ def main() -> None:
     parser.add_argument("--sionna", metavar="PYTHON")
     parser.add_argument("--ebn0", type=float, default=10)
     arguments = parser.parse_args()
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])  # both contenders get the same core
     scenario = mumimo.Scenario("paper-64x8", arguments.ebn0, 1)
     frames = list(scenario.frames(FRAMES))
 

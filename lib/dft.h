@@ -33,18 +33,32 @@ public:
     /// sum_i input(i) exp(+2 pi j i bin / size)
     const Complex& backward(Index bin) const { return data_[bin ? size_ - bin : 0]; }
 
-    void transform()
+    void transform() { run_stages(0, 1); }
+
+    /// Transforms value(0) ... value(count - 1) followed by zeros. While a butterfly has only one
+    /// input that is not zero it merely copies it, so the first stages need no arithmetic.
+    template <class Value>
+    MUMIMO_INLINE void transform_first(Index count, Value value)
     {
+        std::size_t stage = 0;
         Index span = 1;
-        for (const Index radix : radices_) {
-            const Index stride = size_ / (span * radix);
-            for (Index offset = 0; offset < span; ++offset)
-                butterflies(radix, span, offset, offset * stride);
-            span *= radix;
-        }
+        while (stage < radices_.size() && count * span * radices_[stage] <= size_)
+            span *= radices_[stage++];
+        for (Index i = 0; i < size_ / span; ++i)
+            std::fill_n(&input(i), span, i < count ? value(i) : Complex{});
+        run_stages(stage, span);
     }
 
 private:
+    void run_stages(std::size_t stage, Index span)
+    {
+        for (; stage < radices_.size(); span *= radices_[stage++]) {
+            const Index radix = radices_[stage], stride = size_ / (span * radix);
+            for (Index offset = 0; offset < span; ++offset)
+                butterflies(radix, span, offset, offset * stride);
+        }
+    }
+
     void plan(Index size)
     {
         size_ = 0; // stays so if an allocation fails
@@ -55,8 +69,10 @@ private:
         for (Index factor = 2; rest > 1; ++factor)
             for (; rest % factor == 0; rest /= factor)
                 radices_.push_back(factor);
-        data_.resize(size);
         terms_.resize(radices_.empty() ? 0 : radices_.back());
+        std::reverse(radices_.begin(),
+                     radices_.end()); // the slow stages first: they may be skipped
+        data_.resize(size);
         slot_.assign(size, 0);
         twiddle_.resize(size);
         for (Index i = 0; i < size; ++i) {

@@ -12,10 +12,7 @@ namespace
 /// Leaves Phi taps in dft.forward(bin).
 void to_subcarriers(Dft& dft, const Complex* taps, Index count)
 {
-    dft.clear();
-    for (Index l = 0; l < count; ++l)
-        dft.input(l) = taps[l];
-    dft.transform();
+    dft.transform_first(count, [&](Index l) { return taps[l]; });
 }
 
 /// Leaves Phi^H value(k) in dft.backward(tap).
@@ -49,13 +46,11 @@ void run(Path, const GmpPass job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
-    static thread_local Scratch<Natural> evidence_store;
     const Index subcarriers = job.band.subcarriers, taps = job.band.taps, links = job.band.links;
     Dft& dft = Dft::of_size(job.band.size);
     Complex* mean = complex_store.get(2 * taps + subcarriers);
     Complex *echo = mean + taps, *carried = echo + taps;
     Real* weight = real_store.get(subcarriers); // 1 / tau
-    Natural* evidence = evidence_store.get(subcarriers);
 
     for (Index link = 0; link < links; link += lanes) {
         const Index count = links - link;
@@ -66,7 +61,7 @@ void run(Path, const GmpPass job)
         to_taps(dft, job.band, [&](Index k) {
             prefetch(job.epsilon, k * links + link);
             prefetch(job.response, k * links + link);
-            const Natural in = evidence[k] = load(job.evidence, k * links + link, count);
+            const Natural in = load(job.evidence, k * links + link, count);
             const Real shrink = reciprocal(1 + in.precision * old_total);
             weight[k] = in.precision * shrink;
             weight_sum += weight[k];
@@ -103,10 +98,11 @@ void run(Path, const GmpPass job)
         to_subcarriers(dft, mean, taps);
         for (Index k = 0; k < subcarriers; ++k) {
             const Complex extrinsic = dft.forward(job.band.bins[k]) - carried[k];
-            const Real shrink = reciprocal(1 + total * evidence[k].precision);
+            const Natural in = load(job.evidence, k * links + link, count);
+            const Real shrink = reciprocal(1 + total * in.precision);
             store(job.extrinsic + k * links + link, extrinsic, count);
             store(job.response, k * links + link,
-                  {(extrinsic + evidence[k].weighted * total) * shrink, total * shrink}, count);
+                  {(extrinsic + in.weighted * total) * shrink, total * shrink}, count);
         }
     }
 }

@@ -9,13 +9,22 @@ void run(Path, const PartialDft job)
 {
     Dft& dft = Dft::of_size(job.size);
     const Real scale = splat(job.scale);
+    bool in_order = true;
+    for (Index i = 0; i < job.inputs; ++i)
+        in_order &= job.positions[i] == i;
     for (Index column = 0; column < job.columns; column += lanes) {
         const Index count = job.columns - column;
-        if (job.inputs < job.size)
+        const auto value = [&](Index i) {
+            return load(job.input + i * job.columns + column, count);
+        };
+        if (in_order) {
+            dft.transform_first(job.inputs, value);
+        } else {
             dft.clear();
-        for (Index i = 0; i < job.inputs; ++i)
-            dft.input(job.positions[i]) = load(job.input + i * job.columns + column, count);
-        dft.transform();
+            for (Index i = 0; i < job.inputs; ++i)
+                dft.input(job.positions[i]) = value(i);
+            dft.transform();
+        }
         for (Index o = 0; o < job.outputs; ++o) {
             prefetch(job.output, o * job.columns + column + lanes);
             store(job.output + o * job.columns + column, dft.forward(job.bins[o]) * scale, count);

@@ -34,6 +34,14 @@ def test_everything_at_once(name, snr_db):
     assert synchroniser.health.warnings() == []
 
 
+@pytest.mark.parametrize("receiver", ["ep-qa-l", "lmmse"])
+def test_the_other_blind_receivers_work_on_a_testbed_too(receiver):
+    profile, samples, _, bits = radio_stream(10, **TESTBED)
+    decode = mumimo.Receiver(profile, receiver).decode
+    results = [decode(frame.samples) for frame in mumimo.Synchroniser(profile).push(samples)]
+    assert delivered(results, bits) == list(range(10))
+
+
 @pytest.mark.parametrize("common", [-0.4, 0.4])
 def test_each_users_offset_is_measured(common):
     offsets = [0.02, -0.02, 0.005, 0]
@@ -46,7 +54,7 @@ def test_each_users_offset_is_measured(common):
 
 
 def test_phase_noise_needs_and_gets_tracking():
-    profile, samples, _, bits = radio_stream(8, snr_db=3, phase_noise=0.06, gap=50)
+    profile, samples, _, bits = radio_stream(8, phase_noise=0.1, gap=50)
     _, found, results = receive(profile, samples)
     assert len(delivered(results, bits)) == 8
     steady = mumimo.Receiver(profile, track_phase=False)

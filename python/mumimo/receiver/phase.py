@@ -67,6 +67,8 @@ class DriftingPhase(SteadyPhase):
             ramps = np.outer(self._best_slopes(2 * np.abs(match @ lines)), self._times)
             self._set(ramps + np.angle((match * np.exp(-1j * ramps)).sum(axis=1, keepdims=True)))
             self._smooth(self._match(self.remove(evidence).weighted, known, channel))
+        if self._frame.profile.pilots.closing:
+            self._count_whole_turns(self.remove(evidence))
         for _ in range(4):
             self.follow(decoder.symbols(self.remove(evidence)), channel)
 
@@ -91,6 +93,19 @@ class DriftingPhase(SteadyPhase):
         """[user], in subcarriers: the slope of each phase."""
         centred = self._times - self._times.mean()
         return self._phases @ centred / (2 * np.pi * centred @ centred)
+
+    def _count_whole_turns(self, evidence: Natural) -> None:
+        """The closing pilots fit as well with a turn more or less since the first; the data do not.
+
+        The fourth power of square QAM has a negative mean, but only while it stands still.
+        """
+        trust = np.minimum(evidence.precision, 10) * (np.abs(evidence.mean) < 1.8)
+        upright = -(trust * (evidence.mean**2) ** 2).sum(axis=2)
+        since = self._times - self._times[: self._frame.profile.pilots.symbols].mean()
+        ramps = 2 * np.pi * np.outer([0, -1, 1], since / since[-1])
+        fit = (upright @ np.exp(-4j * ramps[:, self._rows]).T).real
+        fit[:, 0] = 2 * np.abs(fit[:, 0])  # the pilots' own choice has the benefit of the doubt
+        self._set(self._phases + ramps[fit.argmax(axis=1)])
 
     def _set(self, phases: np.ndarray) -> None:
         self._phases = phases

@@ -31,16 +31,15 @@ class CapturePlot:
     def save(self, path: PathLike) -> None:
         rows = -(-len(self._symbols) // 4)
         figure = Figure((12, 3 * rows + 3.4), constrained_layout=True)
-        grid = figure.add_gridspec(rows + 1, 12)
+        upper, lower = figure.subfigures(2, 1, height_ratios=[3 * rows, 3.4])
         for user, symbols in enumerate(self._symbols):
-            panel = figure.add_subplot(grid[user // 4, user % 4 * 3 : user % 4 * 3 + 3])
+            panel = upper.add_subplot(rows, 4, user + 1)
             panel.plot(symbols.real, symbols.imag, ".", markersize=1.5, color=f"C{user}")
             panel.set(title=f"User {user}", xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), aspect="equal")
         if self._example is None:
             figure.suptitle("No frame was found")
         else:
-            panels = [figure.add_subplot(grid[rows, first : first + 4]) for first in (0, 4, 8)]
-            self._draw_channel(self._example, panels)
+            self._draw_channel(self._example, list(lower.subplots(1, 3)))
         save(figure, path)
 
     def _draw_channel(self, result: Result, panels: list) -> None:

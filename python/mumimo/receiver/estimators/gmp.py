@@ -29,9 +29,15 @@ class GmpEstimator:
 
     def update(self, evidence: Natural) -> None:
         self._learn_pdp()
+        layout = self._layout
+        if len(layout.bins) < layout.size:
+            # The paper has no guard bands. They make Phi ill-conditioned, and GMP diverges.
+            prior = Natural(1 / self._prior_variance, np.zeros_like(self._xi))
+            kernels.solve_taps(layout.size, layout.bins, evidence, prior, self.taps, self.response)
+            return
         kernels.gmp_pass(
-            self._layout.size,
-            self._layout.bins,
+            layout.size,
+            layout.bins,
             evidence,
             self._prior_variance,
             self.taps,
@@ -42,7 +48,9 @@ class GmpEstimator:
         )
 
     def _learn_pdp(self) -> None:
-        self._prior_variance[:] = np.einsum("lnm->ln", self.taps.energy)[..., None] / self._antennas
+        axes = self.taps.mean.view(np.float32)
+        energy = np.einsum("lnm,lnm->ln", axes, axes) + np.einsum("lnm->ln", self.taps.variance)
+        self._prior_variance[:] = energy[..., None] / self._antennas
 
 
 class OracleGmpEstimator(GmpEstimator):
