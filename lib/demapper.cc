@@ -43,6 +43,19 @@ struct Axis {
             w = exp(w - peak);
     }
 
+    /// weight(a) = the product of the priors of a's bits, which takes one exponential for each bit.
+    MUMIMO_INLINE void weigh_by_priors()
+    {
+        std::fill_n(weight, levels, splat(1.0f));
+        for (int bit = 0; bit < bits; ++bit) {
+            const Real smaller = exp(min(prior[bit], -prior[bit]));
+            const Real odds[2] = {prior[bit] > 0 ? smaller : splat(1.0f),
+                                  prior[bit] > 0 ? splat(1.0f) : smaller};
+            for (int level = 0; level < levels; ++level)
+                weight[level] *= odds[is_set(level, bit)];
+        }
+    }
+
     MUMIMO_INLINE Real extrinsic(int bit) const
     {
         Real total[2] = {};
@@ -88,8 +101,8 @@ MUMIMO_INLINE void finish(const SymbolMoments& job, Index at, Index count, Axis<
         store(to.variance + at, variance, count);
     };
     write(job.belief);
-    in_phase.weigh(Real{}, Real{});
-    quadrature.weigh(Real{}, Real{});
+    in_phase.weigh_by_priors();
+    quadrature.weigh_by_priors();
     write(job.from_code);
 }
 

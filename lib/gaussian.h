@@ -34,9 +34,9 @@ MUMIMO_INLINE Complex mean_of(const Natural& x)
 MUMIMO_INLINE Gaussian cavity(const Gaussian& belief, const Natural& message,
                               const Gaussian& fallback, float least)
 {
-    const Real left = 1 - belief.variance * message.precision, gain = reciprocal(left);
+    const Real share = 1 - belief.variance * message.precision, gain = reciprocal(share);
     const Complex mean = (belief.mean - message.weighted * belief.variance) * gain;
-    const auto usable = left >= least;
+    const auto usable = share >= least;
     return {{usable ? mean.re : fallback.mean.re, usable ? mean.im : fallback.mean.im},
             usable ? belief.variance * gain : fallback.variance};
 }

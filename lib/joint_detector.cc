@@ -22,7 +22,8 @@ float energy_of(Sample x) { return x.real() * x.real() + x.imag() * x.imag(); }
 
 } // namespace
 
-MUMIMO_FLATTEN void run(Path, const MatchUsers job)
+template <bool whole>
+static MUMIMO_FLATTEN void run_lanes(const MatchUsers job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
@@ -38,7 +39,7 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
         const float* variances = job.channel.variance + k % job.variance_rows * users * antennas;
         Real* echo = real_store.zeros(users);
         for (Index b = 0; b < blocks; ++b) {
-            const Index m = b * lanes, count = antennas - m;
+            const Index m = b * lanes, count = left<whole>(antennas, m);
             Real tau = load_noise(job.noise + m, count), pull{}, surprise{};
             for (Index n = 0; n < users; ++n) {
                 const Real nu = load(variances + n * antennas + m, count);
@@ -83,16 +84,43 @@ MUMIMO_FLATTEN void run(Path, const MatchUsers job)
     }
 }
 
-void run(Path, const SeparateUsers job)
+void run(Path, const MatchUsers job)
+{
+    job.grid.antennas % lanes ? run_lanes<false>(job) : run_lanes<true>(job);
+}
+
+MUMIMO_FLATTEN void run(Path, const SeparateUsers job)
 {
     static thread_local HermitianSystem system;
     static thread_local Scratch<Complex> complex_store, covariance_store;
     static thread_local Scratch<Real> real_store;
     const Index users = job.users, subcarriers = job.subcarriers, plane = job.symbols * subcarriers;
+    const float* const variances = job.prior.variance;
+    const bool alike =
+        std::all_of(variances, variances + users * plane, [&](float v) { return v == *variances; });
     system.resize(users);
     Complex* gram = complex_store.get(users * (users + 2));
     Complex *prior_mean = gram + users * users, *step = prior_mean + users;
-    Real *variance = real_store.get(2 * users), *explained = variance + users;
+    Real *inverse_variance = real_store.get(2 * users), *explained = inverse_variance + users;
+
+    const auto solve = [&](Index at, Index count) {
+        for (Index i = 0; i < users; ++i)
+            prior_mean[i] = load(job.prior.mean + i * plane + at, count);
+        dot_products(
+            users, users, [&](Index j) { return prior_mean[j]; },
+            [&](Index i, Index j) { return gram[i * users + j]; },
+            [&](Index i, Complex predicted) {
+                step[i] = load(job.matched + i * plane + at, count) - predicted;
+            });
+        system.solve(step);
+        for (Index i = 0; i < users; ++i) {
+            // (S G)_ii / S_ii is 1 / S_ii - 1 / v_i without the cancellation as v_i -> 0.
+            const Real precision = max(explained[i] * inverse_variance[i], 0.0f);
+            store(job.extrinsic, i * plane + at,
+                  {precision, step[i] * inverse_variance[i] + prior_mean[i] * precision}, count);
+            store(job.mean + i * plane + at, prior_mean[i] + step[i], count);
+        }
+    };
 
     for (Index k = 0; k < subcarriers; k += lanes) {
         const Index count = subcarriers - k;
@@ -104,38 +132,27 @@ void run(Path, const SeparateUsers job)
                 gram[i * users + j] = entry;
             }
         for (Index at = k; at < plane; at += subcarriers) {
+            // Before any decoding all symbols have one prior variance, and so share one system.
+            const Index repeats = alike ? job.symbols : 1;
             for (Index i = 0; i < users; ++i) {
-                const Gaussian prior = load(job.prior, i * plane + at, count);
-                prior_mean[i] = prior.mean;
                 std::copy_n(gram + i * users, i + 1, &system(i, 0));
-                system(i, i).re += 1 / max(prior.variance, 1e-12f);
+                system(i, i).re +=
+                    1 / max(load(job.prior.variance + i * plane + at, count), 1e-12f);
                 explained[i] = Real{};
             }
-            for (Index i = 0; i < users; ++i) {
-                Complex gradient = load(job.matched + i * plane + at, count);
-                for (Index j = 0; j < users; ++j)
-                    gradient = subtract_product(gradient, gram[i * users + j], prior_mean[j]);
-                step[i] = gradient;
-            }
             system.factor();
-            system.solve(step);
             system.each_of_inverse([&](Index i, Index j, Complex entry) {
-                covariance[i * users + j] += entry;
+                covariance[i * users + j] += entry * splat(float(repeats));
                 const Real overlap = real_product(entry, gram[i * users + j]);
                 explained[i] += overlap;
                 if (i == j)
-                    variance[i] = entry.re;
+                    inverse_variance[i] = 1 / entry.re;
                 else
                     explained[j] += overlap;
             });
-            for (Index i = 0; i < users; ++i) {
-                // (S G)_ii / S_ii is 1 / S_ii - 1 / v_i without the cancellation as v_i -> 0.
-                const Real inverse = 1 / variance[i];
-                const Real precision = max(explained[i] * inverse, 0.0f);
-                store(job.extrinsic, i * plane + at,
-                      {precision, step[i] * inverse + prior_mean[i] * precision}, count);
-                store(job.mean + i * plane + at, prior_mean[i] + step[i], count);
-            }
+            for (Index repeat = 0; repeat < repeats; ++repeat)
+                solve(at + repeat * subcarriers, count);
+            at += (repeats - 1) * subcarriers;
         }
         for (Index i = 0; i < users; ++i)
             for (Index j = 0; j <= i; ++j) {
@@ -172,7 +189,8 @@ void run(Path, const RenewPriors job)
         }
 }
 
-MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
+template <bool whole>
+static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Sample> sample_store;
@@ -197,7 +215,7 @@ MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
                 energy[n] += energy_of(mean[n * symbols + t]);
 
         for (Index m = 0; m < antennas; m += lanes) {
-            const Index count = antennas - m, first = k * users * antennas + m;
+            const Index count = left<whole>(antennas, m), first = k * users * antennas + m;
             const Real weight = load(job.weight + k * antennas + m, count);
             for (Index n = 0; n < users; ++n)
                 channel[n] = load(job.channel + first + n * antennas, count);
@@ -237,6 +255,11 @@ MUMIMO_FLATTEN void run(Path, const ChannelMessages job)
                 });
         }
     }
+}
+
+void run(Path, const ChannelMessages job)
+{
+    job.grid.antennas % lanes ? run_lanes<false>(job) : run_lanes<true>(job);
 }
 
 } // namespace gr::mumimo

@@ -46,7 +46,8 @@ MUMIMO_INLINE void store_rows(float* rows, Index antennas, const Natural& messag
 
 } // namespace
 
-void run(Path, const ObservationNodes job)
+template <bool whole>
+static void run_lanes(const ObservationNodes job)
 {
     static thread_local Scratch<Incoming> incoming_store;
     static thread_local Scratch<Gaussian> gaussian_store;
@@ -61,10 +62,12 @@ void run(Path, const ObservationNodes job)
 
     for (Index k = 0; k < subcarriers; ++k) {
         float* const nodes = job.edges + k * symbols * node_size;
+        if (job.damping == 0)
+            std::fill_n(nodes, symbols * node_size, 0.0f);
         for (Index n = 0; n < users; ++n)
             for (Index b = 0, m = 0; b < blocks; ++b, m += lanes)
                 channel[n * blocks + b] =
-                    load(job.channel, (k * users + n) * antennas + m, antennas - m);
+                    load(job.channel, (k * users + n) * antennas + m, left<whole>(antennas, m));
 
         for (Index t = 0; t < symbols; ++t) {
             const Index element = t * subcarriers + k;
@@ -74,7 +77,7 @@ void run(Path, const ObservationNodes job)
 
             // y less every user, and the variance of that.
             for (Index b = 0, m = 0; b < blocks; ++b, m += lanes) {
-                const Index count = antennas - m;
+                const Index count = left<whole>(antennas, m);
                 Complex rest = load(job.received + element * antennas + m, count);
                 Real spread{};
                 prefetch(job.received, (element + 1) * antennas + m);
@@ -97,7 +100,7 @@ void run(Path, const ObservationNodes job)
                 const Complex point = symbol[n].mean;
                 Natural total{};
                 for (Index b = 0, m = 0; b < blocks; ++b, m += lanes) {
-                    const Index count = antennas - m;
+                    const Index count = left<whole>(antennas, m);
                     float* edge = nodes + t * node_size + n * edge_size + m;
                     for (Index row = 0; row < 6; ++row)
                         prefetch(edge, node_size + row * antennas);
@@ -128,12 +131,17 @@ void run(Path, const ObservationNodes job)
                 Natural total{};
                 for (Index t = 0; t < symbols; ++t)
                     total += load_rows(nodes + t * node_size + n * edge_size + to_channel + m,
-                                       antennas, antennas - m);
-                store(job.channel_evidence, at, total, antennas - m);
+                                       antennas, left<whole>(antennas, m));
+                store(job.channel_evidence, at, total, left<whole>(antennas, m));
                 prefetch(job.channel, at + users * antennas);
                 prefetch(job.channel_evidence, at + users * antennas);
             }
     }
+}
+
+void run(Path, const ObservationNodes job)
+{
+    job.grid.antennas % lanes ? run_lanes<false>(job) : run_lanes<true>(job);
 }
 
 } // namespace gr::mumimo

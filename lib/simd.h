@@ -129,6 +129,14 @@ MUMIMO_INLINE Real shuffle(Real a, Real b, Pick pick)
 
 using Unaligned = float __attribute__((vector_size(4 * lanes), aligned(4)));
 
+/// How many of `total` are left from `at`. Knowing that they make `whole` vectors saves a test at
+/// every load and store.
+template <bool whole>
+constexpr Index left(Index total, Index at)
+{
+    return whole ? lanes : total - at;
+}
+
 MUMIMO_INLINE bool is_full(Index count) { return __builtin_expect(count >= lanes, 1); }
 
 /// Loads and stores touch only the first `count` numbers; missing lanes read as zero.

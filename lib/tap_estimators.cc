@@ -42,7 +42,8 @@ void run(Path, const AddPilots job)
         }
 }
 
-void run(Path, const GmpPass job)
+template <bool whole>
+static void run_lanes(const GmpPass job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
@@ -53,7 +54,7 @@ void run(Path, const GmpPass job)
     Real* weight = real_store.get(subcarriers); // 1 / tau
 
     for (Index link = 0; link < links; link += lanes) {
-        const Index count = links - link;
+        const Index count = left<whole>(links, link);
         Real old_total{}, total{}, weight_sum{}, tau_sum{};
         for (Index l = 0; l < taps; ++l)
             old_total += load(job.taps.variance + l * links + link, count);
@@ -105,6 +106,11 @@ void run(Path, const GmpPass job)
                   {(extrinsic + in.weighted * total) * shrink, total * shrink}, count);
         }
     }
+}
+
+void run(Path, const GmpPass job)
+{
+    job.band.links % lanes ? run_lanes<false>(job) : run_lanes<true>(job);
 }
 
 void run(Path, const MatchTaps job)

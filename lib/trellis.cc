@@ -234,7 +234,8 @@ void run(Path, const Bcjr job)
     const Index vectors = vectors_for(4 * strides * width);
     for (Index first = 0; first < job.users; first += width) {
         const Index users = std::min(width, job.users - first);
-        Real *llr = llr_store.zeros(vectors), *odds = odds_store.get(vectors);
+        Real *llr = users < width ? llr_store.zeros(vectors) : llr_store.get(vectors),
+             *odds = odds_store.get(vectors);
         auto *intrinsic = reinterpret_cast<float*>(llr), *result = reinterpret_cast<float*>(odds);
         const std::int32_t* slots = job.slots + first;
 

@@ -26,6 +26,7 @@ class Arguments:
     def __init__(self, seed):
         self.random = random = np.random.default_rng(seed)
         self.T, self.N, self.M = (int(random.integers(1, top)) for top in (6, 11, 38))
+        self.M = 32 if seed == 7 else self.M  # whole vectors take a path of their own
         self.K = int(random.choice([2, 7, 12, 16, 30, 32, 45, 64]))
         self.S, self.L = (int(random.integers(1, self.K + 1)) for _ in "SL")
         self.Q = int(random.choice([2, 4, 6, 8]))
@@ -87,7 +88,7 @@ class Arguments:
         edges[:, :, :, 0, ::3] = 40  # too much to divide out
         edges[:, :, :, 3] **= 2
         sums = self.natural("NTS"), self.natural("SNM")
-        return 0.7, self.complex("TSM"), self.real("M"), *beliefs, edges, *sums, self.misfit()
+        return 0.7 * (self.T % 2), self.complex("TSM"), self.real("M"), *beliefs, edges, *sums, self.misfit()
 
     def match_users(self):
         mean, variance = self.gaussian("SNM")
@@ -100,7 +101,7 @@ class Arguments:
         channel = self.complex("SNM")
         gram = np.einsum("knm,kjm->njk", channel.conj(), channel).copy()
         prior = self.gaussian("NTS")
-        prior.variance.flat[::3] = 1e-8
+        prior.variance.flat[:: 3 if self.L % 2 else 1] = 1e-8 if self.L % 2 else 0.7
         outputs = self.natural("NTS"), self.complex("NTS"), self.complex("NNS")
         return gram, self.complex("NTS"), prior, *outputs
 

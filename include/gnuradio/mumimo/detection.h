@@ -15,7 +15,7 @@ struct Grid {
 /// The observation nodes of EP-QA (Table I of the paper), all at once.
 struct ObservationNodes {
     Grid grid;
-    float damping;          // weight of the new f -> w message; 0 keeps the old one
+    float damping;          // weight of the new f -> w message; 0 starts from no messages
     const Sample* received; // [symbol, subcarrier, antenna]
     const float* noise;     // [antenna]
     GaussiansIn channel;    // [subcarrier, user, antenna]

@@ -29,7 +29,8 @@ class frame_synchroniser(Block):
         self.progress = 0, 0
         self.cpu_seconds = 0.0
         port = ports.received(self._synchroniser.profile)
-        super().__init__("frame_synchroniser", [port], [port])
+        chunk = max(port.items, (1 << 16) // port.width)  # scanning small pieces is mostly overhead
+        super().__init__("frame_synchroniser", [port._replace(items=chunk)], [port])
 
     def needs(self) -> list[int]:
         return [1]

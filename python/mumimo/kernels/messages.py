@@ -79,5 +79,4 @@ def cavity(belief: Gaussian, incoming: Natural, fallback: Gaussian, least: float
 def damp(old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...], weight: float) -> None:
     """Move each array of `old` the share `weight` of the way to `new`, in place."""
     for kept, fresh in zip(old, new, strict=True):
-        kept *= 1 - weight
-        kept += weight * fresh
+        kept += kept.dtype.type(weight) * (fresh - kept)

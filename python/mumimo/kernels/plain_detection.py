@@ -33,6 +33,8 @@ def observation_nodes(
     `edges` [k, t, n, 6, m] holds those two, each as precision and the weighted mean's two parts.
     `misfit` [2, m] gets the sum of |residual / tau|^2 and its expectation, for learning the noise.
     """
+    if not damping:  # the first iteration
+        edges[:] = 0
     rows = np.moveaxis(edges, 3, 0)
     to_symbol, to_channel = (Natural(p, real + 1j * imag) for p, real, imag in (rows[:3], rows[3:]))
     x_belief = Gaussian(*(part.T[..., None] for part in symbols))

@@ -79,8 +79,8 @@ class Synchroniser:
         return len(self._waiting)
 
     def _zero_bad_samples(self, samples: np.ndarray) -> None:
-        axes = samples.view(np.float32)
-        if len(axes) and not (axes.max() < 1e30 and axes.min() > -1e30):
+        axes = samples.view(np.float32).ravel()
+        if not np.einsum("i,i", axes, axes) < np.inf:  # one quick pass, and rarely a second
             with np.errstate(all="ignore"):
                 bad = ~(np.abs(samples) < 1e30)
             samples[bad] = 0

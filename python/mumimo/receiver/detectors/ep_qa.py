@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import kernels
-from ...kernels.memory import zeros
+from ...kernels.memory import empty
 from ...kernels.messages import Gaussian, Natural, damp
 from ..decoder import Symbols
 from ..observation import Observation
@@ -15,7 +15,7 @@ class EpQaDetector:
     def __init__(self, frame: Observation) -> None:
         self._frame = frame
         users, symbols, subcarriers = frame.symbol_shape
-        self._edges = zeros((subcarriers, symbols, users, 6, frame.profile.antennas), np.float32)
+        self._edges = empty((subcarriers, symbols, users, 6, frame.profile.antennas), np.float32)
         self._channel_evidence = Natural.empty(frame.channel_shape)
         self._symbols = Gaussian.centred(frame.symbol_shape)
         self._misfit = np.empty((2, frame.profile.antennas), np.float32)
