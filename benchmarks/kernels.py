@@ -67,12 +67,17 @@ def iteration() -> None:
 
 
 def synchroniser() -> None:
-    """In a flowgraph, so the stock source's and the scheduler's time count too."""
-    noise, length = RANDOM.normal(size=(50_000, 32)).view(complex).ravel(), 20_000_000
-    graph = gr.top_block()
-    source, head = blocks.vector_source_c(noise, True, 16), blocks.head(128, length)
-    graph.connect(source, head, mumimo.frame_synchroniser("testbed-16x4"), blocks.null_sink(128))
-    print(f"Synchroniser, 16 idle antennas: {length / cpu_seconds(graph.run) / 1e6:.1f} MS/s")
+    """The CPU time that the block adds to a flowgraph, the scheduler's share included."""
+    noise, length = RANDOM.normal(size=(50_000, 32)).view(complex).ravel(), 4_000_000
+
+    def seconds(*between: object) -> float:
+        graph = gr.top_block()
+        source, head = blocks.vector_source_c(noise, True, 16), blocks.head(128, length)
+        graph.connect(source, head, *between, blocks.null_sink(128))
+        return cpu_seconds(graph.run)
+
+    added = median(seconds(mumimo.frame_synchroniser("testbed-16x4")) - seconds() for _ in range(5))
+    print(f"Synchroniser, 16 idle antennas: {length / added / 1e6:.1f} MS/s")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 // Turns NumPy arrays into pointers, having checked their types, layouts and shapes.
 #pragma once
 
+#include "turns.h"
 #include <gnuradio/mumimo/dispatch.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 
 #include <array>
-#include <chrono>
 #include <string_view>
 
 namespace gr::mumimo
@@ -22,16 +22,6 @@ inline void require(bool condition, const std::string& problem)
 {
     if (!condition)
         throw py::value_error(problem);
-}
-
-/// Another frame's thread holds the GIL for some microseconds at a time, and sleeping on it costs
-/// far more than that. From Python 3.12 the holder cannot be seen, and this returns at once.
-inline void wait_briefly_for_gil()
-{
-    using Clock = std::chrono::steady_clock;
-    const auto deadline = Clock::now() + std::chrono::microseconds(250);
-    while (py::detail::get_thread_state_unchecked() && Clock::now() < deadline) {
-    }
 }
 
 /// The arguments of one call. Axes are named by letters, and a letter has one length throughout.
@@ -95,8 +85,9 @@ public:
     void run(const Job& job) const
     {
         const py::gil_scoped_release released;
+        end_turn();
         dispatch(job);
-        wait_briefly_for_gil();
+        wait_for_turn();
     }
 
 private:
