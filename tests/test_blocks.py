@@ -138,17 +138,17 @@ def test_an_exception_ends_the_flowgraph_and_reaches_the_caller():
 @pytest.mark.parametrize("pause", ["stop", "lock"])
 def test_frames_stay_aligned_across_a_restart(pause):
     """GNU Radio discards what is in its buffers, so the frames under way are lost."""
-    graph, counter = link(PROFILE, 400, ebn0_db=30)
+    graph, counter = link(PROFILE, None, ebn0_db=30)
     graph.start()
-    for _ in range(3):
-        wanted = counter.summary()["frames"] + 5
+    for _ in range(4):
+        wanted = counter.summary()["frames"] + 25
         while counter.summary()["frames"] < wanted:
             time.sleep(0.002)
         for action in ("stop", "wait", "start") if pause == "stop" else ("lock", "unlock"):
             getattr(graph, action)()
+    graph.stop()
     graph.wait()
     assert counter.summary()["bit_errors"] == 0
-    assert counter.summary()["frames"] > 100
 
 
 def test_packets_in_to_packets_out_with_no_later_packet_to_push_them():
