@@ -13,7 +13,7 @@ constexpr float least_power = 1e-12f;
 
 MUMIMO_INLINE Gaussian posterior(const Natural& evidence, Real prior)
 {
-    const Real variance = prior / (1 + prior * evidence.precision);
+    const Real variance = prior * reciprocal(1 + prior * evidence.precision);
     return {evidence.weighted * variance, variance};
 }
 
@@ -80,8 +80,8 @@ void run(Path, const LearnPrior job)
             for (Index l = 0; l < taps; ++l) {
                 Real total{};
                 for (Index m = 0; m < beams; m += lanes)
-                    total +=
-                        energy[m / lanes * taps + l] / max(load(power + m, beams - m), least_power);
+                    total += energy[m / lanes * taps + l] *
+                             reciprocal(max(load(power + m, beams - m), least_power));
                 area += pdp[l * users] = std::max(least_power, sum(total) / beams);
             }
             for (Index l = 0; l < taps; ++l)

@@ -72,10 +72,11 @@ public:
     {
         const auto* first = in<std::int32_t>(array, name, axes);
         const auto& copy = indices_.emplace_back(first, first + array.size());
-        std::uint32_t largest = 0;
-        for (const std::int32_t index : copy)
-            largest = std::max(largest, static_cast<std::uint32_t>(index));
-        if (largest >= limit || largest > INT32_MAX)
+        const auto last = static_cast<std::uint32_t>(std::min<Index>(limit - 1, INT32_MAX));
+        std::uint32_t signs = 0; // without a comparison, the loop vectorises on any processor
+        for (const std::uint32_t index : copy)
+            signs |= index | (last - index);
+        if (limit < 1 || signs > INT32_MAX)
             fail(name, "must lie in 0.." + std::to_string(limit - 1));
         return copy.data();
     }
