@@ -16,8 +16,8 @@ inline namespace MUMIMO_NAMESPACE
 class Dft
 {
 public:
-    /// One of this thread's two transforms, planned for `size`.
-    static Dft& of_size(Index size, int which = 0)
+    /// One of this thread's two transforms, planned for `size`. Not inlined, like Scratch::get.
+    __attribute__((noinline)) static Dft& of_size(Index size, int which = 0)
     {
         static thread_local Dft transforms[2];
         Dft& dft = transforms[which];

@@ -12,12 +12,14 @@ inline namespace MUMIMO_NAMESPACE
 class HermitianSystem
 {
 public:
-    void resize(Index size)
+    /// A thread can have one at a time.
+    explicit HermitianSystem(Index size) : size_(size)
     {
-        size_ = size;
-        lower_ = lower_store_.get(size * (size + 1) / 2);
-        row_ = row_store_.get(size);
-        inverse_pivot_ = pivot_store_.get(size);
+        static thread_local Scratch<Complex> complex_store;
+        static thread_local Scratch<Real> real_store;
+        row_ = complex_store.get(size * (size + 3) / 2);
+        lower_ = row_ + size;
+        inverse_pivot_ = real_store.get(size);
     }
 
     /// Entry (i, j) of A, for j <= i. After factor(), of U.
@@ -86,11 +88,9 @@ public:
     }
 
 private:
-    Index size_ = 0;
-    Complex *lower_ = nullptr, *row_ = nullptr;
-    Real* inverse_pivot_ = nullptr;
-    Scratch<Complex> lower_store_, row_store_;
-    Scratch<Real> pivot_store_;
+    Index size_;
+    Complex *lower_, *row_;
+    Real* inverse_pivot_;
 };
 
 } // namespace MUMIMO_NAMESPACE

@@ -4,19 +4,46 @@
 #include "hermitian.h"
 #include <gnuradio/mumimo/detection.h>
 
+#include <cstring>
+
 namespace gr::mumimo
 {
 
 namespace
 {
 
-/// Copies column k of a [row, subcarrier] array. At their stride, its entries would all fall in
-/// the same few cache sets.
-void gather(const Sample* from, Index rows, Index subcarriers, Index k, Sample* to)
-{
-    for (Index row = 0; row < rows; ++row)
-        to[row] = from[row * subcarriers + k];
-}
+/// A few neighbouring columns of a [row, subcarrier] array. At that array's stride, the entries of
+/// a column would all fall in the same few cache sets.
+struct Tile {
+    static constexpr Index columns = 8;
+    Sample* entries;
+    Index rows, subcarriers;
+
+    Sample& operator()(Index row, Index k) const { return entries[row * columns + (k & (columns - 1))]; }
+
+    /// Call before each column is used.
+    void fetch(const Sample* array, Index k) const
+    {
+        if (k % columns == 0)
+            copy(array + k, subcarriers, entries, columns, subcarriers - k);
+    }
+
+    /// Call after each column is written.
+    void flush(Sample* array, Index k) const
+    {
+        if ((k + 1) % columns == 0 || k + 1 == subcarriers)
+            copy(entries, columns, array + k - k % columns, subcarriers, k % columns + 1);
+    }
+
+    void copy(const Sample* from, Index from_pitch, Sample* to, Index to_pitch, Index count) const
+    {
+        for (Index row = 0; row < rows; ++row)
+            if (count >= columns) // a constant size needs no call
+                std::memcpy(to + row * to_pitch, from + row * from_pitch, columns * sizeof(Sample));
+            else
+                std::copy_n(from + row * from_pitch, count, to + row * to_pitch);
+    }
+};
 
 float energy_of(Sample x) { return x.real() * x.real() + x.imag() * x.imag(); }
 
@@ -27,6 +54,7 @@ static MUMIMO_FLATTEN void run_lanes(const MatchUsers job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
+    static thread_local Scratch<Sample> tile_store;
     const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
     const Index users = job.grid.users, antennas = job.grid.antennas,
                 blocks = vectors_for(antennas);
@@ -34,8 +62,12 @@ static MUMIMO_FLATTEN void run_lanes(const MatchUsers job)
     Complex* operands =
         complex_store.get((columns + users) * blocks); // [block, W's users then y's symbols]
     Complex* whitened = operands + columns * blocks;   // [block, user]: conj(W) / tau
+    Sample* tiles = tile_store.zeros(Tile::columns * users * columns);
+    const Tile gram{tiles, users * users, subcarriers};
+    const Tile matched{tiles + Tile::columns * gram.rows, users * symbols, subcarriers};
 
     for (Index k = 0; k < subcarriers; ++k) {
+        matched.fetch(job.fed_back, k);
         const float* variances = job.channel.variance + k % job.variance_rows * users * antennas;
         Real* echo = real_store.zeros(users);
         for (Index b = 0; b < blocks; ++b) {
@@ -74,13 +106,15 @@ static MUMIMO_FLATTEN void run_lanes(const MatchUsers job)
                 [&](Index i, Index b) { return run[b * columns + i]; },
                 [&](Index i, Complex total) {
                     if (i <= n) {
-                        job.gram[(n * users + n - i) * subcarriers + k] = sum(total);
+                        gram(n * users + n - i, k) = sum(total);
                     } else {
-                        const Index at = (n * symbols + i - n - 1) * subcarriers + k;
-                        job.matched[at] = sum(total) - job.fed_back[at] * bias;
+                        Sample& entry = matched(n * symbols + i - n - 1, k);
+                        entry = sum(total) - entry * bias;
                     }
                 });
         }
+        gram.flush(job.gram, k);
+        matched.flush(job.matched, k);
     }
 }
 
@@ -91,14 +125,13 @@ void run(Path, const MatchUsers job)
 
 MUMIMO_FLATTEN void run(Path, const SeparateUsers job)
 {
-    static thread_local HermitianSystem system;
     static thread_local Scratch<Complex> complex_store, covariance_store;
     static thread_local Scratch<Real> real_store;
     const Index users = job.users, subcarriers = job.subcarriers, plane = job.symbols * subcarriers;
     const float* const variances = job.prior.variance;
     const bool alike =
         std::all_of(variances, variances + users * plane, [&](float v) { return v == *variances; });
-    system.resize(users);
+    HermitianSystem system(users);
     Complex* gram = complex_store.get(users * (users + 2));
     Complex *prior_mean = gram + users * users, *step = prior_mean + users;
     Real *inverse_variance = real_store.get(2 * users), *explained = inverse_variance + users;
@@ -193,26 +226,28 @@ template <bool whole>
 static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
 {
     static thread_local Scratch<Complex> complex_store;
-    static thread_local Scratch<Sample> sample_store;
+    static thread_local Scratch<Sample> tile_store;
     static thread_local Scratch<float> energy_store;
     const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
     const Index users = job.grid.users, antennas = job.grid.antennas;
     Complex* channel = complex_store.get(2 * users + symbols);
     Complex *doubt = channel + users, *conj_residual = doubt + users;
-    Sample* mean = sample_store.get(users * (symbols + users)); // [user, symbol]
-    Sample* covariance = mean + users * symbols;
+    Sample* tiles = tile_store.get(Tile::columns * users * (symbols + users));
+    const Tile mean{tiles, users * symbols, subcarriers};
+    const Tile covariance{tiles + Tile::columns * mean.rows, users * users, subcarriers};
     const auto channel_of = [&](Index n) { return channel[n]; };
     std::fill_n(job.misfit, 2 * antennas, 0.0f);
 
     for (Index k = 0; k < subcarriers; ++k) {
-        gather(job.mean, users * symbols, subcarriers, k, mean);
-        gather(job.covariance, users * users, subcarriers, k, covariance);
-        const bool certain = std::all_of(covariance, covariance + users * users,
-                                         [](Sample entry) { return entry == 0.0f; });
+        mean.fetch(job.mean, k);
+        covariance.fetch(job.covariance, k);
+        bool certain = true;
+        for (Index n = 0; n < users; ++n)
+            certain &= covariance(n * users + n, k) == 0.0f;
         float* energy = energy_store.zeros(users);
         for (Index n = 0; n < users; ++n)
             for (Index t = 0; t < symbols; ++t)
-                energy[n] += energy_of(mean[n * symbols + t]);
+                energy[n] += energy_of(mean(n * symbols + t, k));
 
         for (Index m = 0; m < antennas; m += lanes) {
             const Index count = left<whole>(antennas, m), first = k * users * antennas + m;
@@ -223,14 +258,14 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
             Real leverage{}, seen{};
             dot_products(
                 users, certain ? 0 : users, channel_of,
-                [&](Index n, Index j) { return splat(covariance[j * users + n]); },
+                [&](Index n, Index j) { return splat(covariance(j * users + n, k)); },
                 [&](Index n, Complex total) {
                     doubt[n] = total * weight;
                     leverage += real_product(doubt[n], channel[n]);
                 });
             dot_products(
                 symbols, users, channel_of,
-                [&](Index t, Index n) { return splat(mean[n * symbols + t]); },
+                [&](Index t, Index n) { return splat(mean(n * symbols + t, k)); },
                 [&](Index t, Complex predicted) {
                     const Index at = (t * subcarriers + k) * antennas + m;
                     prefetch(job.cleaned, at + antennas);
@@ -245,7 +280,7 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
 
             dot_products(
                 users, symbols, [&](Index t) { return conj_residual[t]; },
-                [&](Index n, Index t) { return splat(mean[n * symbols + t]); },
+                [&](Index n, Index t) { return splat(mean(n * symbols + t, k)); },
                 [&](Index n, Complex total) {
                     const Real precision = trust * energy[n];
                     const Complex weighted = channel[n] * precision + conj(total) - doubt[n];

@@ -24,16 +24,27 @@ constexpr Index lanes = MUMIMO_LANES;
 using Real = float __attribute__((vector_size(4 * lanes)));
 using Integer = std::int32_t __attribute__((vector_size(4 * lanes)));
 
+/// Copied member by member: GCC takes a trivial copy of this size through the stack.
 struct Complex {
+    Complex() = default;
+    MUMIMO_INLINE Complex(Real real, Real imaginary) : re(real), im(imaginary) {}
+    MUMIMO_INLINE Complex(const Complex& other) : re(other.re), im(other.im) {}
+    MUMIMO_INLINE Complex& operator=(const Complex& other)
+    {
+        re = other.re;
+        im = other.im;
+        return *this;
+    }
     Real re, im;
 };
 
-/// Working memory that a thread keeps between calls.
+/// Working memory that a thread keeps between calls. If `get` were inlined, the thread's storage
+/// would be looked up again inside hot loops.
 template <class T>
 class Scratch
 {
 public:
-    T* get(Index count)
+    __attribute__((noinline)) T* get(Index count)
     {
         if (static_cast<Index>(store_.size()) < count)
             store_.resize(count);

@@ -140,11 +140,10 @@ void run(Path, const SolveTaps job)
     // Guard bands leave some combinations of taps unseen. This much diagonal loading keeps their
     // condition number within single precision, for a bias of -100 dB.
     constexpr float loading = 1e-5f;
-    static thread_local HermitianSystem system;
     static thread_local Scratch<Complex> mean_store, lag_store;
     const Index subcarriers = job.band.subcarriers, taps = job.band.taps, links = job.band.links;
     Dft& dft = Dft::of_size(job.band.size);
-    system.resize(taps);
+    HermitianSystem system(taps);
     Complex* mean = mean_store.get(taps);
 
     for (Index link = 0; link < links; link += lanes) {

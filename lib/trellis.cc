@@ -312,9 +312,9 @@ void run(Path, const Bcjr job)
         for (Index i = 0; i < vectors; ++i)
             odds[i] = log(odds[i]);
         each_bit([&](Index at, Index slot) { job.extrinsic[slot] = result[at]; });
-        for (Index step = 0; step < job.steps; ++step)
+        for (Index step = 0; step < job.decided; ++step)
             for (Index user = 0; user < users; ++user)
-                job.posterior[(first + user) * job.steps + step] =
+                job.posterior[(first + user) * job.decided + step] =
                     intrinsic[2 * step * width + user] + result[2 * step * width + user];
     }
 }

@@ -32,6 +32,20 @@ void run(Path, const PartialDft job)
     }
 }
 
+void run(Path, const ColumnEnergy job)
+{
+    constexpr Index batch = 32; // rows; one long sum would lose precision, and the cache
+    std::fill_n(job.energy, job.columns, 0.0f);
+    for (Index first = 0; first < job.rows; first += batch)
+        for (Index column = 0; column < job.columns; column += lanes) {
+            const Index count = job.columns - column;
+            Real total{};
+            for (Index row = first; row < std::min(first + batch, job.rows); ++row)
+                total += norm(load(job.samples + row * job.columns + column, count));
+            store(job.energy + column, load(job.energy + column, count) + total, count);
+        }
+}
+
 void run(Path, const BeamTransform job)
 {
     static thread_local Scratch<Real> panel_store;

@@ -67,7 +67,7 @@ class Arguments:
         self.B = self.M + 2 * memory + 2
         self.X = 2 * self.B * self.N
         slots = self.random.permutation(self.X).astype(np.int32).reshape(-1, self.N)
-        return *masks, slots, self.real("X", -4, 4), self.real("X"), self.real("NB")
+        return *masks, slots, self.real("X", -4, 4), self.real("X"), self.real("NM")
 
     def demap(self):
         return self.natural("NTS", 9), self.real("QNTS", -6, 6), self.real("QNTS")
@@ -147,6 +147,9 @@ class Arguments:
 
     def beam_transform(self):
         return bool(self.S % 2), self.complex("MTN"), self.complex("MTN")
+
+    def column_energy(self):
+        return self.complex("KM"), self.real("M")
 
     def convolve(self):
         received = np.zeros((self.K + self.L - 1, self.M), np.complex64)

@@ -29,11 +29,11 @@ MUMIMO_KERNEL(Encode);
 /// Exact MAP decoding of terminated blocks, deinterleaving on the way in and out.
 struct Bcjr {
     Code code;
-    Index users, steps;
+    Index users, steps, decided;
     const std::int32_t* slots; // [2 * step, user]: where each coded bit lies in the next two
     const float* llr;
     float* extrinsic;
-    float* posterior; // [user, step], of the systematic bits
+    float* posterior; // [user, step], of the first `decided` systematic bits
 };
 MUMIMO_KERNEL(Bcjr);
 

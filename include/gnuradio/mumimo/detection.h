@@ -41,7 +41,7 @@ struct MatchUsers {
     const Sample* residual; // as `received`: from ChannelMessages, or zero
     Sample* cleaned;        // as `received`
     float* weight;          // [subcarrier, antenna]: 1 / tau
-    Sample* gram;           // [user, user, subcarrier]; the lower triangle is written
+    Sample* gram;           // [user, user, subcarrier]; the lower triangle, and zeros
     Sample* matched;        // [user, symbol, subcarrier]
 };
 MUMIMO_KERNEL(MatchUsers);

@@ -17,6 +17,14 @@ struct PartialDft {
 };
 MUMIMO_KERNEL(PartialDft);
 
+/// The sum of |sample|^2 down each column.
+struct ColumnEnergy {
+    Index rows, columns;
+    const Sample* samples;
+    float* energy;
+};
+MUMIMO_KERNEL(ColumnEnergy);
+
 /// The unitary 2-D DFT over a planar array, for each of `count` snapshots. May work in place.
 struct BeamTransform {
     Index count, columns, rows;

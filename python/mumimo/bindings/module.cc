@@ -56,9 +56,10 @@ void bcjr(unsigned feedback, unsigned forward, Array slots, Array llr, Array ext
     Arguments a;
     auto* decisions = a.out<float>(posterior, "posterior", "NB");
     const auto* input = a.in<float>(llr, "llr", "X");
-    a.fix('C', 2 * a['B']);
-    a.run(Bcjr{code_of(feedback, forward), a['N'], a['B'], a.indices(slots, "slots", "CN", a['X']),
-               input, a.out<float>(extrinsic, "extrinsic", "X"), decisions});
+    const auto* places = a.indices(slots, "slots", "CN", a['X']);
+    require(a['C'] % 2 == 0 && 2 * a['B'] <= a['C'], "slots must have two rows for each step");
+    a.run(Bcjr{code_of(feedback, forward), a['N'], a['C'] / 2, a['B'], places, input,
+               a.out<float>(extrinsic, "extrinsic", "X"), decisions});
 }
 
 void demap(Pair evidence, Array prior, Array extrinsic)
@@ -239,6 +240,13 @@ void beam_transform(bool inverse, Array values, Array output)
                         a.out<Sample>(output, "output", "ICR")});
 }
 
+void column_energy(Array samples, Array energy)
+{
+    Arguments a;
+    const auto* input = a.in<Sample>(samples, "samples", "IM");
+    a.run(ColumnEnergy{a['I'], a['M'], input, a.out<float>(energy, "energy", "M")});
+}
+
 void convolve(Array sent, Array channel, Array received)
 {
     Arguments a;
@@ -285,6 +293,7 @@ PYBIND11_MODULE(_native, m)
     m.def("renew_priors", renew_priors);
     m.def("add_pilots", add_pilots);
     m.def("beam_transform", beam_transform);
+    m.def("column_energy", column_energy);
     m.def("convolve", convolve);
     m.def("lag_coherence", lag_coherence);
 }

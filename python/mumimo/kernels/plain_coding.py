@@ -34,7 +34,7 @@ def bcjr(
     """Log-MAP decoding of terminated blocks.
 
     Coded bit i of user n is read from llr[slots[i, n]], and its extrinsic LLR is written to the
-    same place in `extrinsic`. `posterior` [user, step] gets the systematic bits' full LLRs.
+    same place in `extrinsic`. `posterior` [user, step] gets the first systematic bits' full LLRs.
     """
     states = 1 << (feedback | forward).bit_length() - 1
     branches = np.arange(2 * states)  # the register: old state, then the new feedback sum
@@ -53,7 +53,7 @@ def bcjr(
         paths = alpha[:-1, source] + gamma + beta[1:, target]
         full = bit_llrs(paths, sent)
         extrinsic[places] = (full - intrinsic).ravel()
-        posterior[user] = full[:, 0]
+        posterior[user] = full[: posterior.shape[1], 0]
 
 
 def bit_llrs(log_weights: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -78,8 +78,8 @@ def match_users(
     """
     mean, variance = channel.mean, np.broadcast_to(channel.variance, channel.mean.shape)
     weight[:] = 1 / (noise + np.einsum("knm,nk->km", variance, energy[0]))
-    lower = np.tril_indices(len(gram))
-    gram[lower] = np.einsum("knm,km,kjm->njk", mean.conj(), weight, mean)[lower]
+    lower = np.tri(len(gram))[:, :, None]
+    gram[:] = lower * np.einsum("knm,km,kjm->njk", mean.conj(), weight, mean)
 
     cleaned[:] = received + residual * np.einsum("knm,nk->km", variance, energy[1])
     bias = np.einsum("knm,km->nk", variance, power(residual).mean(axis=0))[:, None]

@@ -22,6 +22,11 @@ def beam_transform(inverse: bool, values: np.ndarray, output: np.ndarray) -> Non
     output[:] = (np.fft.ifft2 if inverse else np.fft.fft2)(values, norm="ortho")
 
 
+def column_energy(samples: np.ndarray, energy: np.ndarray) -> None:
+    """[row, column] to [column]"""
+    energy[:] = power(samples).sum(axis=0)
+
+
 def convolve(sent: np.ndarray, channel: np.ndarray, received: np.ndarray) -> None:
     """received[i, m] = sum over taps l and users n of sent[i - l, n] channel[l, n, m]"""
     received[:] = 0

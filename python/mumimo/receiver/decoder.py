@@ -38,6 +38,12 @@ def _slots(profile: Profile) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
+def _systematic(profile: Profile) -> np.ndarray:
+    """[user, information bit]: the slots of the bits that the encoder passes on unchanged."""
+    return np.ascontiguousarray(_slots(profile)[: 2 * profile.information_bits : 2].T, np.intp)
+
+
+@lru_cache(maxsize=8)
 def _pilots_among_data(layout: FrameLayout) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """Their (symbol, subcarrier) among the detected symbols, and their values [user, pilot]."""
     known = np.nonzero(~layout.is_data[layout.detected])
@@ -69,13 +75,8 @@ class Decoder:
             return self._decode_table(evidence)
         evidence = evidence.for_kernels()
         kernels.demap(evidence, self._prior, self._from_demapper)
-        if (
-            patient
-            and self._profile.code.kind == "rsc"
-            and evidence.precision.mean(axis=(1, 2)).max() < self._hopeless_sinr
-        ):
-            systematic = self._slots[: 2 * self._profile.information_bits : 2].T
-            return self._from_demapper.take(systematic), self.symbols(evidence)
+        if patient and self._profile.code.kind == "rsc" and self._hopeless(evidence):
+            return self._from_demapper.take(_systematic(self._profile)), self.symbols(evidence)
         return self._decode_bits(), self.symbols(evidence)
 
     def symbols(self, evidence: Natural) -> Symbols:
@@ -85,6 +86,10 @@ class Decoder:
         return Symbols(
             evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior
         )
+
+    def _hopeless(self, evidence: Natural) -> bool:
+        sums = np.einsum("ntk->n", evidence.precision).tolist()
+        return max(sums) < self._hopeless_sinr * evidence.precision[0].size
 
     def _with_pilots(self, symbols: Gaussian) -> Gaussian:
         if self._pilots.size:
@@ -96,9 +101,9 @@ class Decoder:
         profile, llr = self._profile, self._from_demapper.ravel()
         if profile.code.kind == "none":
             return llr.take(self._slots.T)
-        posterior = np.empty((profile.users, profile.coded_bits // 2), np.float32)
+        posterior = np.empty((profile.users, profile.information_bits), np.float32)
         kernels.bcjr(*profile.code.masks, self._slots, llr, self._prior.ravel(), posterior)
-        return posterior[:, : profile.information_bits].copy()
+        return posterior
 
     def _decode_table(self, likelihood: np.ndarray) -> tuple[np.ndarray, Symbols]:
         from .point_tables import demap_table, table_symbols

@@ -105,6 +105,13 @@ def angular_spectrum(taps: np.ndarray, array: Array) -> np.ndarray:
     return np.fft.fftshift(panels, axes=(1, 2))
 
 
+def antenna_energy(samples: np.ndarray) -> np.ndarray:
+    """[..., antenna] to [antenna]: the sum of |sample|^2."""
+    energy = np.empty(samples.shape[-1], np.float32)
+    kernels.column_energy(samples.reshape(-1, len(energy)), energy)
+    return energy
+
+
 def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
     """Each antenna's noise variance, from samples that were sent twice and that no echo reaches.
 
@@ -130,7 +137,7 @@ def observe(
     per_antenna: bool,
     beams: bool,
 ) -> Observation:
-    """Demodulate samples [sample, antenna], whose largest value is `peak`, and normalise them."""
+    """Demodulate samples [sample, antenna], none larger than about `peak`, and normalise them."""
     layout, antennas = profile.layout, profile.antennas
     # A power of two changes no rounding, and keeps squares within single precision.
     coarse = 2.0 ** -min(max(math.frexp(peak)[1], -120), 120)
@@ -140,7 +147,7 @@ def observe(
         coarse = 1.0
     grid = ofdm.demodulate(layout, samples, profile.channel.early)
     axes = grid.view(np.float32).reshape(-1, 2 * antennas)
-    level = np.einsum("im,im->m", axes, axes).reshape(-1, 2).sum(axis=1, dtype=float) / len(axes)
+    level = antenna_energy(grid).astype(float) / len(axes)
     mean_level = float(level.sum()) / antennas + 1e-30
     level += max(mean_level * 1e-12, 1e-30)
 

@@ -12,7 +12,7 @@ from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from .estimators.learned import LearnedEstimator
 from .estimators.memory import ChannelMemory
-from .observation import Observation, observe
+from .observation import Observation, antenna_energy, observe
 from .phase import DriftingPhase, SteadyPhase
 from .recipes import Recipe, find_recipe
 from .result import Result, payload, summarise
@@ -96,18 +96,17 @@ class Receiver:
         return result
 
     def _cleaned(self, samples: np.ndarray) -> tuple[np.ndarray, float, int]:
-        """Finite samples, their largest I or Q, and how many had to be zeroed."""
+        """Finite samples, a bound on their size, and how many had to be zeroed."""
         shape = (self.profile.frame_length, self.profile.antennas)
         if np.shape(samples) != shape:
             raise InputError(
                 f"a frame of {self.profile.name} has {shape[0]} samples of {shape[1]} antennas, "
                 f"not shape {np.shape(samples)}"
             )
-        samples = np.ascontiguousarray(samples, np.complex64)
-        axes = samples.view(np.float32)
-        peak = max(float(axes.max()), -float(axes.min()))
-        if peak < 1e30:
-            return samples, peak, 0
+        samples = np.require(samples, np.complex64, "CA")
+        energy = float(antenna_energy(samples).max())
+        if 1e-20 < energy < 1e30:
+            return samples, energy**0.5, 0
         usable = np.abs(samples) < 1e30
         samples = np.where(usable, samples, np.complex64(0))
         return samples, float(np.abs(samples).max()), int(usable.size - usable.sum())

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import kernels
+from ...kernels.memory import zeros
 from ...kernels.messages import Gaussian, Natural, power
 from ...link.layout import FrameLayout
 from ...link.ofdm import frequency_response
@@ -33,10 +34,14 @@ class LearnedEstimator:
         self._beam_power = np.ones((users, array.columns, array.rows), np.float32)
         self._pdp = np.full((taps, users), 1 / taps, np.float32)
         self.taps = Gaussian.centred(frame.tap_shape, 1 / taps)
-        self._response, self._stale = Gaussian.centred(frame.channel_shape), False
+        unknown = np.ones((1, *frame.channel_shape[1:]), np.float32)
+        self._response = Gaussian(zeros(frame.channel_shape, np.complex64), unknown)
+        self._stale = False
         self.memory: ChannelMemory | None = None
         self._recalled: Natural | None = None
         self._exact = not _taps_decouple(self._layout, taps)
+        if self._exact:  # its variance differs between subcarriers
+            self._response = Gaussian.empty(frame.channel_shape)
 
     @property
     def response(self) -> Gaussian:
