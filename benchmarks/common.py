@@ -12,7 +12,8 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from statistics import median
 from typing import Any
 
 
@@ -21,6 +22,12 @@ def cpu_seconds(action: Callable[[], object], repeats: int = 1) -> float:
     for _ in range(repeats):
         action()
     return (time.process_time() - began) / repeats
+
+
+def ratio(rounds: Iterable[tuple[float, float]]) -> str:
+    """The median of first / second, and its range."""
+    ratios = [first / second for first, second in rounds]
+    return f"{median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def command(*arguments: object) -> dict[str, Any]:

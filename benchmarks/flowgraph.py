@@ -1,28 +1,48 @@
 """Whole commands: threads, Dask workers, start-up, Ctrl-C. `--long`: a soak and a 2 GB file."""
 
-from common import command  # isort: skip
+from common import command, ratio  # isort: skip
 
 import signal
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from statistics import median
 
-ROUNDS = 5
+from gnuradio import blocks, gr, mumimo
+
+ROUNDS = 9
 MUMIMO = [sys.executable, "-m", "gnuradio.mumimo"]
 
 
 def threads(folder: str) -> None:
-    """In `simulate` the emulator already uses part of the second core, so less is left to gain."""
-    command("simulate", "--frames", 600, "--record", f"{folder}/air")
-    for line in (["decode", f"{folder}/air"], ["simulate", "--frames", 600]):
-        rounds = [
-            [command(*line, "--threads", n)["seconds"] for n in (1, 2)] for _ in range(ROUNDS)
-        ]
-        one, two = (600 / median(column) for column in zip(*rounds, strict=True))
-        gain = median(a / b for a, b in rounds)
-        print(f"{line[0]}: {one:.0f} frames/s on one thread, {two:.0f} on two: {gain:.2f} times")
+    """With one thread, the source and the scheduler already use part of the second core."""
+    frames, scenario = 600, mumimo.Scenario("paper-64x8", 10, 1)
+    command("simulate", "--frames", frames, "--seed", 1, "--record", f"{folder}/air")
+
+    def from_file_source(count: int) -> float:
+        graph = gr.top_block()
+        graph.connect(
+            blocks.file_source(8 * scenario.profile.antennas, f"{folder}/air.sigmf-data"),
+            mumimo.turbo_receiver(scenario.profile, threads=count),
+            blocks.null_sink(scenario.profile.users),
+        )
+        began = time.perf_counter()
+        mumimo.run(graph)
+        return time.perf_counter() - began
+
+    def from_command(*line: object) -> Callable[[int], float]:
+        return lambda count: command(*line, "--threads", count)["seconds"]
+
+    for name, seconds in {
+        "File Source, receiver": from_file_source,
+        "decode": from_command("decode", f"{folder}/air"),
+        "simulate": from_command("simulate", "--frames", frames),
+    }.items():
+        rounds = [(seconds(1), seconds(2)) for _ in range(ROUNDS)]
+        one, two = (frames / median(column) for column in zip(*rounds, strict=True))
+        print(f"{name}: {one:.0f} frames/s on one thread, {two:.0f} on two: {ratio(rounds)}")
 
 
 def workers(folder: str) -> None:
@@ -30,8 +50,8 @@ def workers(folder: str) -> None:
         line = ["sweep", "--ebn0", "9:10:0.5", "--frames", 800, "--errors", 800, "--workers", count]
         return command(*line, "--out", f"{folder}/{count}-{attempt}.csv")["wall_seconds"]
 
-    gain = median(seconds(1, attempt) / seconds(2, attempt) for attempt in range(3))
-    print(f"sweep: two workers are {gain:.2f} times as fast as one, start-up included")
+    rounds = [(seconds(1, attempt), seconds(2, attempt)) for attempt in range(3)]
+    print(f"sweep, start-up included: two workers against one, {ratio(rounds)}")
 
 
 def responsiveness() -> None:

@@ -2,11 +2,11 @@
 
 With --sionna PYTHON, Sionna's LMMSE receiver runs in turn with ours on the same frames:
 
-    python3 -m venv /tmp/sionna && /tmp/sionna/bin/pip install sionna-no-rt torch
-    .venv/bin/python benchmarks/receivers.py --sionna /tmp/sionna/bin/python
+    python3 -m venv build/sionna && build/sionna/bin/pip install sionna-no-rt torch
+    .venv/bin/python benchmarks/receivers.py --sionna build/sionna/bin/python
 """
 
-from common import cpu_seconds  # isort: skip
+from common import cpu_seconds, ratio  # isort: skip
 
 import argparse
 import json
@@ -27,9 +27,9 @@ from gnuradio import mumimo
 from gnuradio.mumimo import kernels
 from gnuradio.mumimo.link import keys, ofdm
 
-ROUNDS, FRAMES = 7, 32
+ROUNDS, FRAMES = 11, 32
 STAGES = {
-    "DFTs and beams": ["partial_dft", "beam_transform"],
+    "DFTs and beams": ["column_energy", "partial_dft", "beam_transform"],
     "detection": ["observation_nodes", "match_users", "separate_users", "renew_priors"],
     "demapping": ["demap", "symbol_moments"],
     "BCJR": ["bcjr"],
@@ -112,13 +112,12 @@ def main() -> None:
                 start_sionna(arguments.sionna, folder, scenario, frames),
                 decoding("ep-joint"),
             )
-            rounds = [(cpu_seconds(ours, 4), sionna()) for _ in range(ROUNDS)]
+            rounds = [(cpu_seconds(ours, 12), sionna()) for _ in range(ROUNDS)]
         totals = [sum(theirs["seconds"].values()) for _, theirs in rounds]
-        ratios = [total / mine for (mine, _), total in zip(rounds, totals, strict=True)]
         last = rounds[-1][1]
         print(f"Sionna LMMSE + BCJR: {FRAMES / median(totals):.1f} frames/s, BER {last['ber']:.1e}")
         print(f"  ms: {listed(last['seconds'])}")
-        print(f"ep-joint: {median(ratios):.1f} times ({min(ratios):.1f} to {max(ratios):.1f})")
+        print(f"ep-joint: {ratio(zip(totals, (mine for mine, _ in rounds), strict=True))}")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,10 @@ struct Tile {
     Sample* entries;
     Index rows, subcarriers;
 
-    Sample& operator()(Index row, Index k) const { return entries[row * columns + (k & (columns - 1))]; }
+    Sample& operator()(Index row, Index k) const
+    {
+        return entries[row * columns + (k & (columns - 1))];
+    }
 
     /// Call before each column is used.
     void fetch(const Sample* array, Index k) const

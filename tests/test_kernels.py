@@ -88,7 +88,15 @@ class Arguments:
         edges[:, :, :, 0, ::3] = 40  # too much to divide out
         edges[:, :, :, 3] **= 2
         sums = self.natural("NTS"), self.natural("SNM")
-        return 0.7 * (self.T % 2), self.complex("TSM"), self.real("M"), *beliefs, edges, *sums, self.misfit()
+        return (
+            0.7 * (self.T % 2),
+            self.complex("TSM"),
+            self.real("M"),
+            *beliefs,
+            edges,
+            *sums,
+            self.misfit(),
+        )
 
     def match_users(self):
         mean, variance = self.gaussian("SNM")

@@ -162,7 +162,9 @@ def test_untidy_metadata_is_read(tmp_path, encoding):
 
 @pytest.mark.parametrize("captures", [None, 3, {"core:sample_start": 0}, [None]])
 def test_captures_that_are_no_list_of_objects_do_no_harm(tmp_path, captures):
-    meta = write_sigmf(tmp_path / "rec", TINY[:, :1], captures=captures, **{"core:num_channels": True})
+    meta = write_sigmf(
+        tmp_path / "rec", TINY[:, :1], captures=captures, **{"core:num_channels": True}
+    )
     np.testing.assert_array_equal(mumimo.open_recording(meta).read(), TINY[:, :1])
 
 
@@ -262,7 +264,9 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_a_damaged_hdf5_number_format_is_refused_before_it_is_converted(tmp_path):
     path = CONTAINERS["v73.mat turned=False"](tmp_path, TINY)
-    single = bytes([23, 8, 0, 23, 127, 0, 0, 0])  # the exponent's and mantissa's fields, and the bias
+    single = bytes(
+        [23, 8, 0, 23, 127, 0, 0, 0]
+    )  # the exponent's and mantissa's fields, and the bias
     path.write_bytes(path.read_bytes().replace(single, single[:5] + b"\1\0\0", 1))
     with pytest.raises(mumimo.InputError, match="damaged"):
         mumimo.open_recording(path)

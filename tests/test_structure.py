@@ -30,11 +30,15 @@ def test_a_format_1_recording_and_profile(cli):
     np.testing.assert_array_equal(got["bits"], sent["bits"])
     assert got["crc_ok"].all()
     samples = mumimo.Transmitter(STORED / "format-1.toml").send(sent["bits"][0])
-    np.testing.assert_allclose(samples, mumimo.open_recording(STORED / "format-1").read(), atol=1e-6)
+    np.testing.assert_allclose(
+        samples, mumimo.open_recording(STORED / "format-1").read(), atol=1e-6
+    )
 
 
 def test_format_1_sweep_results():
-    from_json, from_csv = (mumimo.load_sweep(STORED / f"format-1.{kind}") for kind in ("json", "csv"))
+    from_json, from_csv = (
+        mumimo.load_sweep(STORED / f"format-1.{kind}") for kind in ("json", "csv")
+    )
     assert from_json.intact and from_csv.intact
     assert from_json.points[0].sums == from_csv.points[0].sums
     assert (from_csv.points[0].frames, len(from_csv.points[0].sums)) == (3, 2)

@@ -28,7 +28,7 @@ inline void wait_for_turn()
         if (pybind11::detail::get_thread_state_unchecked())
             last_busy = now;
         else if (!turn_taken.exchange(true) || now - last_busy > 80us)
-            break; // free, or its owner has gone to sleep
+            break;                 // free, or its owner has gone to sleep
         std::this_thread::yield(); // the owner may be waiting for this very core
     }
     turn_taken = true;

@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import TimeoutError as StillRunning
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -81,16 +83,17 @@ class turbo_receiver(FrameBlock):
         return [0] * len(wanted) if self._jobs else wanted
 
     def step(self, inputs: list[np.ndarray]) -> bool:
-        full, before = (
-            len(self._jobs) > self.threads + self.threads // 2,
-            (self._taken, *self._filled),
-        )
-        if not full:
-            super().step(inputs)
-        if self._jobs and before == (self._taken, *self._filled):
-            wait([self._jobs[0][0]], timeout=0.1 if full else _GLANCE)
-        while self._jobs and self._jobs[0][0].done():
+        jobs, capacity = self._jobs, self.threads + 1 + self.threads // 2
+        # Each call takes the GIL from the workers, so one call waits, delivers and takes a frame.
+        if len(jobs) == capacity:
+            self._await_oldest(0.1)
+        before = (self._given, self._taken, *self._filled)
+        if jobs and jobs[0][0].done():
             self._deliver()
+        if len(jobs) < capacity:
+            super().step(inputs)
+        if jobs and before == (self._given, self._taken, *self._filled):
+            self._await_oldest(_GLANCE)
         return True
 
     def process(self, frame: list[np.ndarray], tags: dict[str, Any]) -> None:
@@ -114,6 +117,10 @@ class turbo_receiver(FrameBlock):
         while self._jobs:  # their messages can still go out
             self.guarded(self._deliver)
         super().restart()
+
+    def _await_oldest(self, seconds: float) -> None:
+        with suppress(StillRunning):
+            self._jobs[0][0].exception(seconds)
 
     def _truth(self, frame: list[np.ndarray], tags: dict[str, Any]) -> Truth:
         taps = ports.taps_from_items(self._profile, frame[1])

@@ -59,7 +59,7 @@ class recording_source(Block):
             log.warning("%s", warning)
         self.recording, self.position = files, 0
         self._repeat, self._rate = repeat and files.length > 0, profile.sample_rate
-        self._chunk = max((1 << 17) // profile.antennas, 512)
+        self._chunk = max((1 << 19) // profile.antennas, 512)
         self._breaks, self._frame_length = dict(files.breaks), profile.frame_length
         # A last frame whose paths arrive late needs a few samples after the recording's end.
         self._padding = profile.channel.late if profile.frame.preamble else 0

@@ -100,7 +100,9 @@ def _collection(
 
 def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     title, table = shelf.title(name), shelf.table(name, "global")
-    listed = table["captures"] if isinstance(table.get("captures"), list) else [table.get("captures")]
+    listed = (
+        table["captures"] if isinstance(table.get("captures"), list) else [table.get("captures")]
+    )
     listed = [capture for capture in listed if isinstance(capture, dict)]
     given = {key.strip(): value for key, value in table["global"].items() if value is not None}
     meta = SigMFFile({"global": given, "captures": listed, "annotations": []})

@@ -153,7 +153,9 @@ def observe(
 
     if noise_variance is None:
         noise = repetition_noise(profile, samples).astype(float)
-        noise = np.minimum(noise, level) if per_antenna else np.full(antennas, noise.sum() / antennas)
+        noise = (
+            np.minimum(noise, level) if per_antenna else np.full(antennas, noise.sum() / antennas)
+        )
     else:
         noise = np.minimum(noise_variance * coarse**2, mean_level * 1e6)
 

@@ -78,7 +78,9 @@ def _data_share(layout: FrameLayout) -> np.ndarray:
 def summarise(frame: Observation, iterate: Iterate, offsets: np.ndarray) -> Result:
     profile, evidence = frame.profile, iterate.symbols.evidence
     quality, share = np.empty((2, profile.users), np.float32), _data_share(profile.layout)
-    kernels.symbol_quality(profile.constellation.bits, share, evidence, iterate.symbols.belief.mean, quality)
+    kernels.symbol_quality(
+        profile.constellation.bits, share, evidence, iterate.symbols.belief.mean, quality
+    )
     sinr_db, evm_db = 10 * np.log10(np.fmin(np.fmax(quality, 1e-10), 1e10), dtype=float)
     bits, packets = payload(profile, iterate.llr)
     present = np.ones(profile.users, bool)

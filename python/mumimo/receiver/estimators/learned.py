@@ -85,7 +85,9 @@ class LearnedEstimator:
         if self.memory is not None:
             self._recalled = self.memory.recall(self._frame, seen, self._prior_variance())
             seen = seen.times(self._recalled)
-        kernels.learn_prior(steps, self._frame.scaling.in_beams, seen, self._beam_power, self._pdp, belief)
+        kernels.learn_prior(
+            steps, self._frame.scaling.in_beams, seen, self._beam_power, self._pdp, belief
+        )
 
     def _prior_variance(self) -> np.ndarray:
         return self._pdp[..., None] * self._beam_power.reshape(len(self._beam_power), -1) + 1e-12
