@@ -58,8 +58,9 @@ class Block(gr.basic_block):
         self.set_output_multiple(request)
         self.set_max_noutput_items(max([request, *(port.items for port in outputs)]))
         if inputs and outputs:
-            # A decimator gets input buffers of twice its factor times its request. Without them, a stock block that
-            # feeds two of our inputs would stall on one before the other has its frame.
+            # A decimator gets input buffers of twice its factor times its request. Without them, a
+            # stock block that feeds two of our inputs would stall on one before the other has
+            # its frame.
             self.set_relative_rate(request, 2 * max(port.items for port in inputs))
         alive.add(self)
 

@@ -103,7 +103,7 @@ class Receiver:
                 f"a frame of {self.profile.name} has {shape[0]} samples of {shape[1]} antennas, "
                 f"not shape {np.shape(samples)}"
             )
-        samples = np.require(samples, np.complex64, "CA")
+        samples = np.require(samples, np.complex64, ["C", "A"])
         energy = float(antenna_energy(samples).max())
         if 1e-20 < energy < 1e30:
             return samples, energy**0.5, 0
