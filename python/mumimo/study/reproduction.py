@@ -47,6 +47,8 @@ def reproduce(
         variants = [s for key in figures if key.startswith(f"{name}-") for s in figures[key]]
         compared = [_only(sweep, "ep-qa-l", "mfb") for sweep in sweeps + variants]
         plot(compared, folder / f"{name}.variants.png", title=_title(name))
+    overview = [_only(s, "ep-joint", "ep-qa-l", "lmmse", "mfb") for s in main["64x8-unit"]]
+    plot(overview, folder / "overview.png", title=_title("64x8-unit"))
     _draw_complexity(folder)
 
     found = {}
