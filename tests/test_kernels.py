@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from support import complex_noise
 
 from gnuradio.mumimo import Gaussian, Natural, kernels
-from gnuradio.mumimo.kernels import plain_coding, plain_detection, plain_estimation, plain_waveform
+from gnuradio.mumimo.kernels import (
+    memory,
+    plain_coding,
+    plain_detection,
+    plain_estimation,
+    plain_waveform,
+)
 
 TWINS = {
     name: getattr(module, name)
@@ -269,3 +275,16 @@ def test_a_read_only_output_is_refused():
     output.flags.writeable = False
     with pytest.raises(ValueError, match="writeable"):
         kernels.convolve(*inputs, output)
+
+
+def test_our_arrays_start_on_a_cache_line():
+    for length in range(1, 40):
+        memory.empty((length, 3), np.complex64).fill(1)  # so that the next may reuse dirty memory
+        array = memory.zeros((length, 3), np.complex64)
+        assert array.shape == (length, 3) and array.ctypes.data % 64 == 0 and not array.any()
+
+
+@pytest.mark.parametrize("arguments", [((-1,), "f4"), ((1 << 40, 1 << 40), "f4"), ((3,), object)])
+def test_an_impossible_array_is_refused(arguments):
+    with pytest.raises(ValueError, match=r"shape|dtype"):
+        memory.empty(*arguments)

@@ -2,6 +2,7 @@
 //
 // Axes: T symbols, S subcarriers, N users, M antennas, L taps. Braced lists are evaluated in
 // order, but a job names its sizes first, so one array is checked beforehand to fix them.
+#include "allocation.h"
 #include "arguments.h"
 #include <gnuradio/mumimo/coding.h>
 #include <gnuradio/mumimo/detection.h>
@@ -274,7 +275,8 @@ PYBIND11_MODULE(_native, m)
     m.def("simd_paths", simd_paths);
     m.def("simd_path", simd_path);
     m.def("use_simd_path", use_simd_path);
-    m.def("address", [](Array array) { return reinterpret_cast<std::uintptr_t>(array.data()); });
+    m.def("empty", aligned_array<false>);
+    m.def("zeros", aligned_array<true>);
     m.def("encode", encode);
     m.def("bcjr", bcjr);
     m.def("assess", assess);

@@ -1,30 +1,13 @@
-"""Memory for the kernels."""
+"""Memory for the kernels. `empty` and `zeros` are NumPy's, but start on a cache line."""
 
 import ctypes
 import functools
-import math
 
-import numpy as np
-from numpy.typing import DTypeLike
+from ._native import empty, zeros
 
-from ._native import address
+__all__ = ["Shape", "empty", "keep_freed_memory", "zeros"]
 
 Shape = tuple[int, ...]
-_LINE, _WORTH_ALIGNING = 64, 8000
-
-
-def empty(shape: Shape, dtype: DTypeLike) -> np.ndarray:
-    """An array that starts on a cache line. NumPy's do not, which slows wide loads by a third."""
-    if (count := math.prod(shape)) < _WORTH_ALIGNING:
-        return np.empty(shape, dtype)
-    raw = np.empty(count * np.dtype(dtype).itemsize + _LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -address(raw) % _LINE)
-
-
-def zeros(shape: Shape, dtype: DTypeLike) -> np.ndarray:
-    array = empty(shape, dtype)
-    array.view(np.uint8).fill(0)
-    return array
 
 
 @functools.cache

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import kernels
+from ..kernels.memory import empty, zeros
 from ..kernels.messages import Gaussian, Natural
 from ..link.keys import interleaver
 from ..link.layout import FrameLayout
@@ -59,8 +60,8 @@ class Decoder:
         self._hopeless_sinr = 2 ** (profile.code.rate * profile.constellation.bits) - 1
         self._known, self._pilots = _pilots_among_data(layout)
         self._shape = (profile.users, len(layout.detected), len(layout.bins))
-        self._prior = np.zeros((profile.constellation.bits, *self._shape), np.float32)
-        self._from_demapper = np.empty_like(self._prior)
+        self._prior = zeros((profile.constellation.bits, *self._shape), np.float32)
+        self._from_demapper = empty(self._prior.shape, np.float32)
 
     def decode(
         self, evidence: Natural | np.ndarray, patient: bool = False

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
+from statistics import median
 
 import numpy as np
 
 from .. import kernels
-from ..kernels.messages import power
 from ..link import ofdm
 from ..link.profile import Array, Profile
 from ..link.truth import Truth
@@ -85,10 +86,13 @@ class Observation:
 
         `misfit` is [2, antenna]. This fixed-point form takes far fewer steps than EM does.
         """
-        if self.learning is not None:
-            seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
-            factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
+        if self.learning == "each":
+            factor = np.fmin(np.fmax(misfit[0] / misfit[1], 0.1), 4.0)  # these two drop a NaN
             np.fmin(np.fmax(self.noise * factor, self.noise_floor), 1e5, out=self.noise)
+        elif self.learning == "common":  # the same on plain numbers, which holds the GIL less
+            seen, expected = map(sum, misfit.tolist())
+            common = min(max(0.1, seen / (expected + 1e-30)), 4.0) * self.noise.item(0)
+            self.noise.fill(min(max(self.noise_floor, common), 1e5))
 
 
 def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> None:
@@ -112,21 +116,28 @@ def antenna_energy(samples: np.ndarray) -> np.ndarray:
     return energy
 
 
+@lru_cache(maxsize=8)
+def _sent_twice(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the second places of such samples, as far as no echo reaches them."""
+    channel = profile.channel
+    first = np.concatenate(
+        [
+            np.arange(start + channel.taps + channel.late - 1, end - channel.early)
+            for start, end in profile.layout.repeats
+        ]
+    )
+    return first, first + profile.ofdm.subcarriers
+
+
 def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
     """Each antenna's noise variance, from samples that were sent twice and that no echo reaches.
 
     Anything unforeseen only raises it, and that is the safe side from which to start learning.
     """
-    channel, size = profile.channel, profile.ofdm.subcarriers
-    clean = np.concatenate(
-        [
-            np.arange(first + channel.taps + channel.late - 1, end - channel.early)
-            for first, end in profile.layout.repeats
-        ]
-    )
-    each = power(samples[clean] - samples[clean + size]).mean(axis=0) / 2
+    first, second = _sent_twice(profile)
+    each = antenna_energy(samples.take(first, 0) - samples.take(second, 0)) / (2 * len(first))
     borrowed = 8  # samples' worth of the other antennas' level: a frame may have only a handful
-    return (len(clean) * each + borrowed * np.median(each)) / (len(clean) + borrowed)
+    return (len(first) * each + borrowed * median(each.tolist())) / (len(first) + borrowed)
 
 
 def observe(
