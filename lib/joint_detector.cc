@@ -48,8 +48,6 @@ struct Tile {
     }
 };
 
-float energy_of(Sample x) { return x.real() * x.real() + x.imag() * x.imag(); }
-
 } // namespace
 
 template <bool whole>
@@ -230,7 +228,7 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Sample> tile_store;
-    static thread_local Scratch<float> energy_store;
+    static thread_local Scratch<Real> energy_store;
     const Index symbols = job.grid.symbols, subcarriers = job.grid.subcarriers;
     const Index users = job.grid.users, antennas = job.grid.antennas;
     Complex* channel = complex_store.get(2 * users + symbols);
@@ -238,6 +236,7 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
     Sample* tiles = tile_store.get(Tile::columns * users * (symbols + users));
     const Tile mean{tiles, users * symbols, subcarriers};
     const Tile covariance{tiles + Tile::columns * mean.rows, users * users, subcarriers};
+    Real* energy = energy_store.get(users); // of the means, with a subcarrier in each lane
     const auto channel_of = [&](Index n) { return channel[n]; };
     std::fill_n(job.misfit, 2 * antennas, 0.0f);
 
@@ -247,10 +246,12 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
         bool certain = true;
         for (Index n = 0; n < users; ++n)
             certain &= covariance(n * users + n, k) == 0.0f;
-        float* energy = energy_store.zeros(users);
-        for (Index n = 0; n < users; ++n)
+        for (Index n = 0; n < users && k % lanes == 0; ++n) {
+            energy[n] = Real{};
             for (Index t = 0; t < symbols; ++t)
-                energy[n] += energy_of(mean(n * symbols + t, k));
+                energy[n] +=
+                    norm(load(job.mean + (n * symbols + t) * subcarriers + k, subcarriers - k));
+        }
 
         for (Index m = 0; m < antennas; m += lanes) {
             const Index count = left<whole>(antennas, m), first = k * users * antennas + m;
@@ -285,7 +286,7 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
                 users, symbols, [&](Index t) { return conj_residual[t]; },
                 [&](Index n, Index t) { return splat(mean(n * symbols + t, k)); },
                 [&](Index n, Complex total) {
-                    const Real precision = trust * energy[n];
+                    const Real precision = trust * energy[n][k % lanes];
                     const Complex weighted = channel[n] * precision + conj(total) - doubt[n];
                     prefetch(job.channel, first + (users + n) * antennas);
                     prefetch(job.evidence, first + (users + n) * antennas);

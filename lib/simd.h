@@ -22,6 +22,7 @@ inline namespace MUMIMO_NAMESPACE
 using Path = MUMIMO_PATH;
 constexpr Index lanes = MUMIMO_LANES;
 using Real = float __attribute__((vector_size(4 * lanes)));
+using Unsigned = std::uint32_t __attribute__((vector_size(4 * lanes)));
 using Integer = std::int32_t __attribute__((vector_size(4 * lanes)));
 
 /// Copied member by member: GCC takes a trivial copy of this size through the stack.
@@ -255,14 +256,14 @@ MUMIMO_INLINE Sample sum(Complex x)
 
 constexpr float ln2 = 0.69314718f;
 
-/// e^x to 6 digits, for x clipped to +/-80: 2^n times a Taylor series on |r| < ln(2) / 2.
+/// e^x to 6 digits, for x <= 0, clipped at -80: 2^n times a Taylor series on |r| < ln(2) / 2.
 MUMIMO_INLINE Real exp(Real x)
 {
-    x = clip(x, -80.0f, 80.0f);
-    const Integer biased = __builtin_convertvector(x * (1 / ln2) + 127.5f, Integer);
-    const Real r = x - __builtin_convertvector(biased - 127, Real) * ln2;
+    constexpr float rounder = 0x1.8p23f + 127; // adding it leaves n + 127 in the lowest bits
+    x = max(x, -80.0f);
+    const Real rounded = x * (1 / ln2) + rounder, r = x - (rounded - rounder) * ln2;
     const Real tail = 1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720)));
-    return (1 + r * (1 + r * (0.5f + r * tail))) * Real(biased << 23);
+    return (1 + r * (1 + r * (0.5f + r * tail))) * Real(Unsigned(rounded) << 23);
 }
 
 /// ln x for x clipped to 1e-30..1e30: n ln 2 + 2 artanh((m - 1) / (m + 1)), with m near 1.

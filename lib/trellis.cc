@@ -30,9 +30,9 @@ MUMIMO_INLINE Metric join(Metric lower, Metric upper)
 constexpr float ceiling = 1e15f, least = 1e-15f;
 
 // The trellis is walked in strides of two steps, which halves the loads and stores that would
-// otherwise bound it. Alphas are kept once a window of strides, and recomputed within it to stay
-// in the nearest cache.
-constexpr Index window = 8;
+// otherwise bound it. Alphas that would take more than this many bytes are kept only once a window
+// of strides, and recomputed within it.
+constexpr Index cache_bytes = 3 << 20;
 
 /// 2 * systematic + parity for a shift register whose bit i is the feedback sum i steps ago.
 constexpr int label_of(const Code& code, unsigned shift_register)
@@ -228,6 +228,7 @@ void decode(const Trellis& trellis, Index strides, float* odds)
 {
     static thread_local Scratch<Metric> checkpoint_store, work_store;
     const Index states = trellis.states, pitch = sum_at(states) + 1;
+    const Index window = strides * pitch * Index{sizeof(Metric)} > cache_bytes ? 8 : 1;
     const Index windows = (strides + window - 1) / window;
     Metric* checkpoints = checkpoint_store.get(windows * pitch);
     Metric* work = work_store.get((window + 2) * pitch);

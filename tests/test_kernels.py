@@ -288,3 +288,13 @@ def test_our_arrays_start_on_a_cache_line():
 def test_an_impossible_array_is_refused(arguments):
     with pytest.raises(ValueError, match=r"shape|dtype"):
         memory.empty(*arguments)
+
+
+def test_a_block_too_long_to_keep_every_alpha_matches_the_twin(simd):
+    steps = 7001
+    llr = np.random.default_rng(1).normal(-1, 2, 2 * steps).astype(np.float32)
+    slots = np.arange(2 * steps, dtype=np.int32)[:, None]
+    ours, theirs = (np.empty((1, steps - 6), np.float32) for _ in "ab")
+    kernels.bcjr(0o171, 0o133, slots, llr, np.empty_like(llr), ours)
+    plain_coding.bcjr(0o171, 0o133, slots, llr, np.empty_like(llr), theirs)
+    np.testing.assert_allclose(ours, theirs, atol=1e-2)

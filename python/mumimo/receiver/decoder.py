@@ -60,6 +60,7 @@ class Decoder:
         self._hopeless_sinr = 2 ** (profile.code.rate * profile.constellation.bits) - 1
         self._known, self._pilots = _pilots_among_data(layout)
         self._shape = (profile.users, len(layout.detected), len(layout.bins))
+        self._decided_shape = (profile.users, profile.information_bits)
         self._prior = zeros((profile.constellation.bits, *self._shape), np.float32)
         self._from_demapper = empty(self._prior.shape, np.float32)
 
@@ -102,7 +103,7 @@ class Decoder:
         profile, llr = self._profile, self._from_demapper.ravel()
         if profile.code.kind == "none":
             return llr.take(self._slots.T)
-        posterior = np.empty((profile.users, profile.information_bits), np.float32)
+        posterior = empty(self._decided_shape, np.float32)
         kernels.bcjr(*profile.code.masks, self._slots, llr, self._prior.ravel(), posterior)
         return posterior
 
