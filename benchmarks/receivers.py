@@ -15,7 +15,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -58,8 +58,10 @@ def stages(action: Callable[[], object]) -> dict[str, float]:
     return {**spent, "Python and NumPy": total - sum(spent.values())}
 
 
-def listed(seconds: dict[str, float]) -> str:
-    return ", ".join(f"{stage} {1e3 * value / FRAMES:.2f}" for stage, value in seconds.items())
+def listed(rounds: Sequence[dict[str, float]]) -> str:
+    """Each stage's median, in ms a frame."""
+    medians = {stage: median(seconds[stage] for seconds in rounds) for stage in rounds[0]}
+    return ", ".join(f"{stage} {1e3 * value / FRAMES:.2f}" for stage, value in medians.items())
 
 
 def start_sionna(python: str, folder: str, scenario: Any, frames: list) -> Callable[[], dict]:
@@ -101,8 +103,12 @@ def main() -> None:
     for name in ("ep-joint", "ep-qa-l", "lmmse"):
         action = decoding(name)
         ber = np.mean(np.array(action()) != [frame.bits for frame in frames])
-        rate = FRAMES / median(cpu_seconds(action) for _ in range(ROUNDS))
-        print(f"{name}: {rate:.0f} frames/s, BER {ber:.1e}\n  ms: {listed(stages(action))}")
+        whole, parts = zip(
+            *((cpu_seconds(action), stages(action)) for _ in range(ROUNDS)), strict=True
+        )
+        print(
+            f"{name}: {FRAMES / median(whole):.0f} frames/s, BER {ber:.1e}\n  ms: {listed(parts)}"
+        )
     making = median(cpu_seconds(lambda: list(scenario.frames(FRAMES))) for _ in range(ROUNDS))
     print(f"payload, transmitters and emulator: {1e3 * making / FRAMES:.2f} ms a frame")
 
@@ -116,7 +122,7 @@ def main() -> None:
         totals = [sum(theirs["seconds"].values()) for _, theirs in rounds]
         last = rounds[-1][1]
         print(f"Sionna LMMSE + BCJR: {FRAMES / median(totals):.1f} frames/s, BER {last['ber']:.1e}")
-        print(f"  ms: {listed(last['seconds'])}")
+        print(f"  ms: {listed([theirs['seconds'] for _, theirs in rounds])}")
         print(f"ep-joint: {ratio(zip(totals, (mine for mine, _ in rounds), strict=True))}")
 
 
