@@ -88,7 +88,9 @@ def start_sionna(python: str, folder: str, scenario: Any, frames: list) -> Calla
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--sionna", metavar="PYTHON")
     parser.add_argument("--ebn0", type=float, default=10)
     arguments = parser.parse_args()
