@@ -1,6 +1,6 @@
 """The BCJR against gr-trellis, an EP-QA-L iteration against sgemm, and the idle synchroniser."""
 
-from common import cpu_seconds  # isort: skip
+from common import cpu_seconds, ratio  # isort: skip
 
 from itertools import product
 from statistics import median
@@ -41,8 +41,8 @@ def bcjr() -> None:
         for _ in range(ROUNDS)
     ]
     ours, theirs = (1786e-6 / median(column) for column in zip(*rounds, strict=True))
-    ratio = median(b / a for a, b in rounds)
-    print(f"BCJR: {ours:.1f} Mbit/s, gr-trellis {theirs:.2f} Mbit/s: {ratio:.0f} times")
+    gain = ratio((b, a) for a, b in rounds)
+    print(f"BCJR: {ours:.1f} Mbit/s, gr-trellis {theirs:.2f} Mbit/s: {gain}")
 
 
 def iteration() -> None:

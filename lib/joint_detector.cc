@@ -246,12 +246,13 @@ static MUMIMO_FLATTEN void run_lanes(const ChannelMessages job)
         bool certain = true;
         for (Index n = 0; n < users; ++n)
             certain &= covariance(n * users + n, k) == 0.0f;
-        for (Index n = 0; n < users && k % lanes == 0; ++n) {
-            energy[n] = Real{};
-            for (Index t = 0; t < symbols; ++t)
-                energy[n] +=
-                    norm(load(job.mean + (n * symbols + t) * subcarriers + k, subcarriers - k));
-        }
+        if (k % lanes == 0)
+            for (Index n = 0; n < users; ++n) {
+                energy[n] = Real{};
+                for (Index t = 0; t < symbols; ++t)
+                    energy[n] +=
+                        norm(load(job.mean + (n * symbols + t) * subcarriers + k, subcarriers - k));
+            }
 
         for (Index m = 0; m < antennas; m += lanes) {
             const Index count = left<whole>(antennas, m), first = k * users * antennas + m;

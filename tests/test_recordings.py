@@ -264,9 +264,7 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_a_damaged_hdf5_number_format_is_refused_before_it_is_converted(tmp_path):
     path = CONTAINERS["v73.mat turned=False"](tmp_path, TINY)
-    single = bytes(
-        [23, 8, 0, 23, 127, 0, 0, 0]
-    )  # the exponent's and mantissa's fields, and the bias
+    single = bytes([23, 8, 0, 23, 127, 0, 0, 0])  # the exponent's and mantissa's fields; the bias
     path.write_bytes(path.read_bytes().replace(single, single[:5] + b"\1\0\0", 1))
     with pytest.raises(mumimo.InputError, match="damaged"):
         mumimo.open_recording(path)

@@ -1,6 +1,5 @@
 """Arrays that lie somewhere in a file, read a few rows at a time."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterable
@@ -40,16 +39,9 @@ class Span:
 
     def read(self, offset: int, size: int) -> bytes:
         part = self.part(offset, size)
-        descriptor = os.open(self.path, os.O_RDONLY)  # few calls: each one hands over the GIL
-        try:
-            data = os.pread(descriptor, part.size, part.offset)
-            while len(data) < part.size and (
-                more := os.pread(descriptor, part.size - len(data), part.offset + len(data))
-            ):
-                data += more
-            return data
-        finally:
-            os.close(descriptor)
+        with self.path.open("rb") as file:
+            file.seek(part.offset)
+            return file.read(part.size)
 
     def blocks(self) -> Iterable[bytes]:
         return (self.read(offset, BLOCK) for offset in range(0, self.size, BLOCK))

@@ -1,4 +1,4 @@
-"""Memory for the kernels. `empty` and `zeros` are NumPy's, but start on a cache line."""
+"""Memory for the kernels. `empty` and `zeros` are like NumPy's, but start on a cache line."""
 
 import ctypes
 import functools

@@ -86,13 +86,10 @@ class Observation:
 
         `misfit` is [2, antenna]. This fixed-point form takes far fewer steps than EM does.
         """
-        if self.learning == "each":
-            factor = np.fmin(np.fmax(misfit[0] / misfit[1], 0.1), 4.0)  # these two drop a NaN
+        if self.learning is not None:
+            seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
+            factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
             np.fmin(np.fmax(self.noise * factor, self.noise_floor), 1e5, out=self.noise)
-        elif self.learning == "common":  # the same on plain numbers, which holds the GIL less
-            seen, expected = map(sum, misfit.tolist())
-            common = min(max(0.1, seen / (expected + 1e-30)), 4.0) * self.noise.item(0)
-            self.noise.fill(min(max(self.noise_floor, common), 1e5))
 
 
 def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> None:
