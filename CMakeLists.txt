@@ -27,7 +27,8 @@ if(MUMIMO_SANITIZE)
 endif()
 include_directories(include)
 
-pybind11_add_module(_native NO_EXTRAS python/mumimo/bindings/module.cc lib/dispatch.cc)
+file(GLOB bindings CONFIGURE_DEPENDS python/mumimo/bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${bindings} lib/dispatch.cc)
 add_subdirectory(lib)
 
 include(cmake/Install.cmake)

@@ -1,6 +1,5 @@
-set(kernel_sources
-    assess.cc channel_prior.cc demapper.cc joint_detector.cc observation_nodes.cc
-    tap_estimators.cc trellis.cc waveform.cc)
+file(GLOB kernel_sources CONFIGURE_DEPENDS *.cc)
+list(FILTER kernel_sources EXCLUDE REGEX "/dispatch.cc$")
 
 function(add_simd_path name tag lanes)
   add_library(${name} OBJECT ${kernel_sources})
@@ -16,5 +15,5 @@ add_simd_path(baseline Baseline 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_compile_definitions(_native PRIVATE MUMIMO_X86)
   add_simd_path(avx2 Avx2 8 -mavx2 -mfma)
-  add_simd_path(avx512 Avx512 16 -mavx512f -mavx512dq -mavx512vl -mfma)
+  add_simd_path(avx512 Avx512 16 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
 endif()

@@ -1,5 +1,5 @@
 #include "gaussian.h"
-#include <gnuradio/mumimo/coding.h>
+#include <gnuradio/mumimo/detection.h>
 
 #include <cmath>
 

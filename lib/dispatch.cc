@@ -19,7 +19,7 @@ std::vector<std::string> simd_paths()
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
         paths.emplace_back("avx2");
         if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-            __builtin_cpu_supports("avx512vl"))
+            __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
             paths.emplace_back("avx512");
     }
 #endif

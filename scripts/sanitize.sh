@@ -16,4 +16,4 @@ LD_PRELOAD=$runtime "$venv/bin/python" -c '
 import sys, pytest
 from gnuradio.mumimo import kernels
 assert "sanitized" in kernels.__file__, kernels.__file__
-sys.exit(pytest.main(["--capture=sys", "tests/test_kernels.py", "tests/test_decoder.py"]))'
+sys.exit(pytest.main(["--capture=sys", "tests/kernels", "tests/coding"]))'

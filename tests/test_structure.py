@@ -7,7 +7,8 @@ from conftest import ROOT
 
 from gnuradio import mumimo
 
-LAYERS = [{"kernels"}, {"link"}, {"channel", "receiver"}, {"capture", "study"}, {"blocks"}, {"cli"}]
+LAYERS = [{"kernels"}, {"coding"}, {"link"}, {"channel", "frontend"}, {"receiver"}, {"capture"}]
+LAYERS += [{"study"}, {"blocks"}, {"cli"}]
 STORED = ROOT / "tests/stored"
 
 

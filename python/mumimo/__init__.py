@@ -18,7 +18,7 @@ _HOMES = {
     "Impairments": "channel.impairments",
     "Receiver": "receiver.receiver",
     "register_receiver": "receiver.recipes",
-    "Synchroniser": "receiver.synchroniser",
+    "Synchroniser": "frontend.synchroniser",
     "Gaussian": "kernels.messages",
     "Natural": "kernels.messages",
     "open_recording": "capture",

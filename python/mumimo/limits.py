@@ -11,6 +11,11 @@ CODE_MEMORY = 8
 ITERATIONS = 100
 THREADS = 64
 GAP = 100_000
+LAYERS = 12
+GRANTS_IN_A_SLOT = 128
+HARQ_PROCESSES = 32
+RAYS = 4096
+RESAMPLING_RATIO = 64
 EBN0_DB = (-100.0, 200.0)
 
 #: antennas x users x used subcarriers x symbols. The paper's receivers keep 24 bytes for each.

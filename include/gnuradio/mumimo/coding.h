@@ -9,7 +9,6 @@ namespace gr::mumimo
 /// LLRs are clipped to this size on entry, which keeps every product within single precision.
 constexpr float llr_limit = 30.0f;
 constexpr int max_code_memory = 8;
-constexpr int max_axis_bits = 4;
 
 /// A rate-1/2 recursive systematic code. Bit i of a mask is the coefficient of D^i.
 struct Code {
@@ -56,28 +55,5 @@ struct SymbolMoments {
     GaussiansOut from_code, belief; // [symbol]
 };
 MUMIMO_KERNEL(SymbolMoments);
-
-/// How far one turbo iteration got, by signs that need no ground truth.
-struct Assess {
-    Index symbols, bits, taps;
-    NaturalsIn evidence;            // [symbol]
-    const float *llr, *earlier_llr; // [bit]
-    const Sample* channel;          // [tap]
-    // Four sums: |the evidence's mean|^2, expected errors, changed decisions, |channel|^2.
-    float* scores;
-};
-MUMIMO_KERNEL(Assess);
-
-/// Each user's mean precision, and mean squared distance of the evidence from the point nearest
-/// to the belief, over the elements that `share` weighs.
-struct SymbolQuality {
-    int axis_bits;
-    Index users, elements;
-    const float* share;  // [element]
-    NaturalsIn evidence; // [user, element]
-    const Sample* belief;
-    float* quality; // [2, user]
-};
-MUMIMO_KERNEL(SymbolQuality);
 
 } // namespace gr::mumimo

@@ -84,4 +84,27 @@ struct ChannelMessages {
 };
 MUMIMO_KERNEL(ChannelMessages);
 
+/// How far one turbo iteration got, by signs that need no ground truth.
+struct Assess {
+    Index symbols, bits, taps;
+    NaturalsIn evidence;            // [symbol]
+    const float *llr, *earlier_llr; // [bit]
+    const Sample* channel;          // [tap]
+    // Four sums: |the evidence's mean|^2, expected errors, changed decisions, |channel|^2.
+    float* scores;
+};
+MUMIMO_KERNEL(Assess);
+
+/// Each user's mean precision, and mean squared distance of the evidence from the point nearest
+/// to the belief, over the elements that `share` weighs.
+struct SymbolQuality {
+    int axis_bits;
+    Index users, elements;
+    const float* share;  // [element]
+    NaturalsIn evidence; // [user, element]
+    const Sample* belief;
+    float* quality; // [2, user]
+};
+MUMIMO_KERNEL(SymbolQuality);
+
 } // namespace gr::mumimo

@@ -17,6 +17,9 @@ namespace gr::mumimo
 using Index = std::ptrdiff_t;
 using Sample = std::complex<float>;
 
+/// Bits on each axis of the largest constellation.
+constexpr int max_axis_bits = 4;
+
 struct Baseline {
 }; // SSE2 or NEON: whatever the compiler targets by default
 struct Avx2 {

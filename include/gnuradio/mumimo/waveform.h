@@ -34,24 +34,4 @@ struct BeamTransform {
 };
 MUMIMO_KERNEL(BeamTransform);
 
-/// The full linear convolution of each user's samples with its taps, summed over users.
-struct Convolve {
-    Index length, taps, users, antennas;
-    const Sample* sent;    // [length, user]
-    const Sample* channel; // [tap, user, antenna]
-    Sample* received;      // [length + taps - 1, antenna]
-};
-MUMIMO_KERNEL(Convolve);
-
-/// How well each run of samples repeats `lag` samples later, as a complex number of size 0 to 1.
-///
-/// Each antenna's runs lose their mean and are normalised before the average over antennas, so
-/// neither DC nor one loud antenna decides. A silent or non-finite run counts as zero.
-struct LagCoherence {
-    Index runs, run_length, lag, antennas;
-    const Sample* samples; // [runs * run_length + lag, antenna]
-    Sample* coherence;     // [run]
-};
-MUMIMO_KERNEL(LagCoherence);
-
 } // namespace gr::mumimo

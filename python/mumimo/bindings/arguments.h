@@ -24,6 +24,18 @@ inline void require(bool condition, const std::string& problem)
         throw py::value_error(problem);
 }
 
+inline void check_dft_size(Index size)
+{
+    require(size > 0 && size <= 1 << 16, "size must be 1 to 65536");
+}
+
+inline int axis_bits_of(Index bits)
+{
+    require(bits > 0 && bits % 2 == 0 && bits <= 2 * max_axis_bits,
+            "a symbol must have 2, 4, 6 or 8 bits");
+    return static_cast<int>(bits / 2);
+}
+
 /// The arguments of one call. Axes are named by letters, and a letter has one length throughout.
 /// A digit is its own length.
 class Arguments

@@ -10,9 +10,9 @@ from gnuradio import blocks, gr
 
 from ..capture import Recording
 from ..channel.emulator import Arrival
+from ..frontend.health import Health
 from ..link.profile import Profile
 from ..link.truth import Truth
-from ..receiver.health import Health
 from ..receiver.result import Result
 from ..study.scenario import Scenario
 from ..study.tally import ErrorTally, ReceiverTally

@@ -36,7 +36,7 @@ def check_antennas(recording: Recording, profile: Profile) -> None:
     if recording.channels != profile.antennas:
         raise InputError(
             f"{recording.name} has {recording.channels} channels, but profile {profile.name} has "
-            f"{profile.antennas} antennas ({profile.array.rows} x {profile.array.columns})"
+            f"{profile.antennas} antennas ({profile.array})"
         )
 
 

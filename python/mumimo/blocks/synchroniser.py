@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 
 from ..errors import log
+from ..frontend.synchroniser import Synchroniser
 from ..link.profile_files import ProfileLike
-from ..receiver.synchroniser import Synchroniser
 from . import ports
 from .base import Block
 

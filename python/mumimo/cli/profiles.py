@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
             [
                 name,
                 str(profile.users),
-                f"{profile.array.rows} x {profile.array.columns}",
+                str(profile.array),
                 f"{len(profile.layout.bins)} of {profile.ofdm.subcarriers}",
                 str(profile.ofdm.symbols),
                 str(profile.frame_length),

@@ -3,56 +3,13 @@
 Kernels write into the arrays that they are given, and run without the GIL.
 """
 
-from ._native import (
-    add_pilots,
-    assess,
-    bcjr,
-    beam_transform,
-    channel_messages,
-    column_energy,
-    convolve,
-    demap,
-    encode,
-    gmp_pass,
-    lag_coherence,
-    learn_prior,
-    match_taps,
-    match_users,
-    observation_nodes,
-    partial_dft,
-    renew_priors,
-    separate_users,
-    simd_path,
-    simd_paths,
-    solve_taps,
-    symbol_moments,
-    symbol_quality,
-    use_simd_path,
-)
+import importlib
+from typing import Any
 
-__all__ = [
-    "add_pilots",
-    "assess",
-    "bcjr",
-    "beam_transform",
-    "channel_messages",
-    "column_energy",
-    "convolve",
-    "demap",
-    "encode",
-    "gmp_pass",
-    "lag_coherence",
-    "learn_prior",
-    "match_taps",
-    "match_users",
-    "observation_nodes",
-    "partial_dft",
-    "renew_priors",
-    "separate_users",
-    "simd_path",
-    "simd_paths",
-    "solve_taps",
-    "symbol_moments",
-    "symbol_quality",
-    "use_simd_path",
-]
+_native = importlib.import_module("._native", __name__)
+__all__ = [name for name in dir(_native) if name[0] != "_" and name not in ("empty", "zeros")]
+
+
+def __getattr__(name: str) -> Any:
+    """Whatever the bindings define, remembered so that the next call is a plain look-up."""
+    return globals().setdefault(name, getattr(_native, name))

@@ -1,7 +1,7 @@
 """Plain twins of the coding kernels. An LLR is ln P(1)/P(0)."""
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
 from .messages import Gaussian, Natural, power
 
@@ -66,7 +66,7 @@ def bit_llrs(log_weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.stack(ratios, axis=-1)
 
 
-def _qam(bits: int) -> tuple[np.ndarray, np.ndarray]:
+def qam_points(bits: int) -> tuple[np.ndarray, np.ndarray]:
     """Points, and their labels [point, bit]."""
     count = 1 << bits // 2
     in_phase, quadrature = np.divmod(np.arange(count**2), count)
@@ -77,7 +77,7 @@ def _qam(bits: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _log_weights(evidence: Natural, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """ln of the messages M -> x and x -> M on each point."""
-    points, labels = _qam(len(prior))
+    points, labels = qam_points(len(prior))
     from_code = np.moveaxis(prior.clip(-LLR_LIMIT, LLR_LIMIT), 0, -1) @ labels.T
     linear = 2 * (evidence.weighted[..., None] * points.conj()).real
     return from_code, linear - evidence.precision[..., None] * power(points)
@@ -85,7 +85,7 @@ def _log_weights(evidence: Natural, prior: np.ndarray) -> tuple[np.ndarray, np.n
 
 def demap(evidence: Natural, prior: np.ndarray, extrinsic: np.ndarray) -> None:
     """lambda_e of Table I. Evidence is [user, symbol, subcarrier]; LLRs have the bit axis first."""
-    full = bit_llrs(np.add(*_log_weights(evidence, prior)), _qam(len(prior))[1])
+    full = bit_llrs(np.add(*_log_weights(evidence, prior)), qam_points(len(prior))[1])
     own = prior.clip(-LLR_LIMIT, LLR_LIMIT)
     extrinsic[:] = (np.moveaxis(full, -1, 0) - own).clip(-LLR_LIMIT, LLR_LIMIT)
 
@@ -94,35 +94,9 @@ def symbol_moments(
     evidence: Natural, prior: np.ndarray, from_code: Gaussian, belief: Gaussian
 ) -> None:
     """Mean and variance of the message M -> x, and of the belief beta_x."""
-    points, _ = _qam(len(prior))
+    points, _ = qam_points(len(prior))
     coded, observed = _log_weights(evidence, prior)
     for out, log_weights in ((from_code, coded), (belief, coded + observed)):
         probability = softmax(log_weights, axis=-1)
         out.mean[:] = probability @ points
         out.variance[:] = (probability * power(points - out.mean[..., None])).sum(axis=-1)
-
-
-def assess(
-    evidence: Natural,
-    llr: np.ndarray,
-    earlier_llr: np.ndarray,
-    channel: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """Four sums that tell how far an iteration got."""
-    scores[:] = (
-        power(evidence.mean).sum(),
-        expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
-        np.count_nonzero((llr > 0) != (earlier_llr > 0)),
-        power(channel).sum(),
-    )
-
-
-def symbol_quality(
-    bits: int, share: np.ndarray, evidence: Natural, belief: np.ndarray, quality: np.ndarray
-) -> None:
-    """Each user's SINR and squared EVM, as means under the weights share [symbol, subcarrier]."""
-    points, _ = _qam(bits)
-    decided = points[power(belief[..., None] - points).argmin(axis=-1)]
-    quality[0] = (share * evidence.precision).sum(axis=(1, 2))
-    quality[1] = (share * power(evidence.mean - decided)).sum(axis=(1, 2))

@@ -5,8 +5,10 @@ Indices are t for symbol, k for subcarrier, n and j for user, and m for antenna.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from .messages import Gaussian, Natural, cavity, damp, power
+from .plain_coding import qam_points
 
 
 def _quadratic(z: np.ndarray, tau: np.ndarray, other: Gaussian, point: np.ndarray) -> Natural:
@@ -143,3 +145,29 @@ def channel_messages(
     gradient = np.einsum("tkm,ntk->knm", residual, mean.conj()) - doubt
     evidence.weighted[:] = gradient + evidence.precision * channel
     misfit[:] = power(residual).sum(axis=(0, 1)), symbols * trust.sum(axis=0)
+
+
+def assess(
+    evidence: Natural,
+    llr: np.ndarray,
+    earlier_llr: np.ndarray,
+    channel: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Four sums that tell how far an iteration got."""
+    scores[:] = (
+        power(evidence.mean).sum(),
+        expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
+        np.count_nonzero((llr > 0) != (earlier_llr > 0)),
+        power(channel).sum(),
+    )
+
+
+def symbol_quality(
+    bits: int, share: np.ndarray, evidence: Natural, belief: np.ndarray, quality: np.ndarray
+) -> None:
+    """Each user's SINR and squared EVM, as means under the weights share [symbol, subcarrier]."""
+    points, _ = qam_points(bits)
+    decided = points[power(belief[..., None] - points).argmin(axis=-1)]
+    quality[0] = (share * evidence.precision).sum(axis=(1, 2))
+    quality[1] = (share * power(evidence.mean - decided)).sum(axis=(1, 2))

@@ -1,19 +1,14 @@
 """Where everything lies in a frame, in time and on the grid of symbols and subcarriers."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, check_count
 from .pilots import comb_pilots, listed_pilots
-
-if TYPE_CHECKING:
-    from .profile import Framing, Multipath, Ofdm, Pilots
+from .sections import Framing, Multipath, Ofdm, Pilots
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,23 +70,17 @@ def layout_of(
         used[np.arange(first, last + 1)] = True
     bins = np.flatnonzero(used).astype(np.int32)
 
-    if pilots.symbols + pilots.closing >= ofdm.symbols:
-        raise InputError(
-            f"{pilots.symbols + pilots.closing} pilot symbols leave none of the {ofdm.symbols} "
-            "(ofdm.symbols) for data"
-        )
-    if pilots.closing and not pilots.symbols:
-        raise InputError("pilots.closing repeats the first pilot symbol, but pilots.symbols is 0")
+    repeated = _repeated_pilot_symbols(pilots, ofdm.symbols)
     if frame.preamble and (pilots.symbols < 2 or size < 32):
         raise InputError("frame.preamble needs pilots.symbols >= 2 and ofdm.subcarriers >= 32")
     is_data = np.zeros((ofdm.symbols, len(bins)), bool)
-    is_data[pilots.symbols : ofdm.symbols - pilots.closing] = True
+    is_data[pilots.symbols :] = True
+    is_data[repeated] = False
     if pilots.grid:
         values = listed_pilots(pilots.grid, users, size, bins, is_data)
     else:
         values = comb_pilots(pilots, frame.preamble, users, is_data.shape)
-    if pilots.closing:
-        values[:, -1] = values[:, 0]
+    values[:, repeated] = values[:, :1]
     values *= math.sqrt(pilots.boost)
 
     prefixes = np.full(ofdm.symbols, ofdm.prefix)
@@ -101,6 +90,22 @@ def layout_of(
     _check_prefixes(layout, channel.window, frame.preamble)
     _check_pilot_count(layout, channel.taps)
     return layout
+
+
+def _repeated_pilot_symbols(pilots: Pilots, symbols: int) -> list[int]:
+    """The symbols in mid-frame and at the end that repeat the first."""
+    for symbol in pilots.middle:
+        check_count("each of pilots.middle", symbol, pilots.symbols, symbols - 1 - pilots.closing)
+    repeated = sorted(set(pilots.middle)) + [symbols - 1] * pilots.closing
+    if pilots.symbols + len(repeated) >= symbols:
+        raise InputError(
+            f"{pilots.symbols + len(repeated)} pilot symbols leave none of the {symbols} "
+            "(ofdm.symbols) for data"
+        )
+    if repeated and not pilots.symbols:
+        name = "pilots.closing" if pilots.closing else "pilots.middle"
+        raise InputError(f"{name} repeats the first pilot symbol, but pilots.symbols is 0")
+    return repeated
 
 
 def _check_prefixes(layout: FrameLayout, window: int, preamble: bool) -> None:

@@ -1,16 +1,10 @@
 """Pilot values on the grid, as [user, symbol, subcarrier]: our comb, or a profile's own list."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..errors import InputError, check_count, check_range
 from .keys import PILOTS, keys
-
-if TYPE_CHECKING:
-    from .profile import PilotBlock, Pilots
+from .sections import PilotBlock, Pilots
 
 
 def comb_pilots(pilots: Pilots, preamble: bool, users: int, shape: tuple[int, ...]) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import kernels
 from ..link import ofdm
-from ..link.profile import Array, Profile
+from ..link.profile import Profile
+from ..link.sections import Array
 from ..link.truth import Truth
 
 #: The least noise assumed, relative to the received power. Single precision resolves no less.

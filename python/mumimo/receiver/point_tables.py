@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..coding.constellation import Constellation
 from ..kernels.messages import Gaussian, Natural, power
 from ..kernels.plain_coding import LLR_LIMIT
-from ..link.constellation import Constellation
 
 
 def _log_prior(constellation: Constellation, prior: np.ndarray) -> np.ndarray:

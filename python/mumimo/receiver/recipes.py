@@ -58,8 +58,8 @@ _BP_MF = replace(
     _EP_QA,
     name="bp-mf",
     summary="belief propagation and mean field",
-    detector=_baseline("detectors.mean_field", "MeanFieldDetector"),
-    estimator=_baseline("estimators.mean_field", "ExactEstimator"),
+    detector=_baseline("baselines.mean_field_detector", "MeanFieldDetector"),
+    estimator=_baseline("baselines.mean_field_estimators", "ExactEstimator"),
     damping=1.0,
     turnable=False,
 )
@@ -79,7 +79,7 @@ _BUILT_IN = (
         _EP_QA,
         name="bp-ga",
         summary="belief propagation with Gaussian approximation",
-        detector=_baseline("detectors.bp_ga", "BpGaDetector"),
+        detector=_baseline("baselines.bp_ga", "BpGaDetector"),
         damping=0.8,
         turnable=False,
     ),
@@ -88,7 +88,7 @@ _BUILT_IN = (
         _BP_MF,
         name="bp-mf-m",
         summary="bp-mf with a Markov channel model",
-        estimator=_baseline("estimators.mean_field", "MarkovEstimator"),
+        estimator=_baseline("baselines.mean_field_estimators", "MarkovEstimator"),
     ),
     Recipe("lmmse", "pilots only, linear detection", LinearDetector, PilotEstimator, iterations=1),
     Recipe(

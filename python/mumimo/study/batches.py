@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..frontend.synchroniser import Synchroniser
 from ..link.truth import channel_error
 from ..receiver.receiver import Receiver
 from ..receiver.recipes import Recipe
 from ..receiver.result import Result
-from ..receiver.synchroniser import Synchroniser
 from .plan import Coordinates, Plan
 from .scenario import SimulatedFrame
 

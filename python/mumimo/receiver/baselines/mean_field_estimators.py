@@ -6,8 +6,8 @@ from numba import njit
 from ...errors import InputError
 from ...kernels.messages import Gaussian, Natural
 from ..detectors.mean_field import CoupledEvidence
+from ..estimators.oracle import true_tap_variance
 from ..observation import Observation
-from .oracle import true_tap_variance
 
 GROUP = 4  # G
 

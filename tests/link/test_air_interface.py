@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gnuradio import mumimo
+from gnuradio.mumimo.coding.constellation import MODULATIONS
 from gnuradio.mumimo.link import keys
-from gnuradio.mumimo.link.constellation import MODULATIONS
 
 PAPER = mumimo.load_profile("paper-64x8")
 

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from gnuradio import blocks, gr, trellis
 from gnuradio.mumimo import kernels
-from gnuradio.mumimo.link.code import Code
+from gnuradio.mumimo.coding.convolutional import Code
 
 
 def extrinsics(code, llr):

@@ -1,0 +1,69 @@
+// Each function here has the arguments of its twin in kernels/plain_coding.py, which documents
+// them.
+#include "arguments.h"
+#include <gnuradio/mumimo/coding.h>
+
+namespace gr::mumimo
+{
+namespace
+{
+
+Code code_of(unsigned feedback, unsigned forward)
+{
+    const unsigned both = feedback | forward;
+    require(feedback & 1 && both > 1 && both < 2u << max_code_memory,
+            "the code needs a feedback tap at D^0 and a memory of 1 to 8");
+    return {feedback, forward, 31 - __builtin_clz(both)};
+}
+
+void encode(unsigned feedback, unsigned forward, Array bits, Array coded)
+{
+    Arguments a;
+    const Code code = code_of(feedback, forward);
+    const auto* input = a.in<std::uint8_t>(bits, "bits", "NB");
+    a.fix('C', 2 * (a['B'] + code.memory));
+    a.run(Encode{code, a['N'], a['B'], input, a.out<std::uint8_t>(coded, "coded", "NC")});
+}
+
+void bcjr(unsigned feedback, unsigned forward, Array slots, Array llr, Array extrinsic,
+          Array posterior)
+{
+    Arguments a;
+    auto* decisions = a.out<float>(posterior, "posterior", "NB");
+    const auto* input = a.in<float>(llr, "llr", "X");
+    const auto* places = a.indices(slots, "slots", "CN", a['X']);
+    require(a['C'] % 2 == 0 && 2 * a['B'] <= a['C'], "slots must have two rows for each step");
+    a.run(Bcjr{code_of(feedback, forward), a['N'], a['C'] / 2, a['B'], places, input,
+               a.out<float>(extrinsic, "extrinsic", "X"), decisions});
+}
+
+void demap(Pair evidence, Array prior, Array extrinsic)
+{
+    Arguments a;
+    const auto* priors = a.in<float>(prior, "prior", "QNTS");
+    a.run(Demap{axis_bits_of(a['Q']), a['N'] * a['T'] * a['S'],
+                a.naturals(evidence, "evidence", "NTS"), priors,
+                a.out<float>(extrinsic, "extrinsic", "QNTS")});
+}
+
+void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
+{
+    Arguments a;
+    const auto* priors = a.in<float>(prior, "prior", "QNTS");
+    a.run(SymbolMoments{axis_bits_of(a['Q']), a['N'] * a['T'] * a['S'],
+                        a.naturals(evidence, "evidence", "NTS"), priors,
+                        a.gaussians_out(from_code, "from_code", "NTS"),
+                        a.gaussians_out(belief, "belief", "NTS")});
+}
+
+} // namespace
+
+void bind_coding(py::module_& m)
+{
+    m.def("encode", encode);
+    m.def("bcjr", bcjr);
+    m.def("demap", demap);
+    m.def("symbol_moments", symbol_moments);
+}
+
+} // namespace gr::mumimo

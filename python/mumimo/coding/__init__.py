@@ -1,0 +1,1 @@
+"""Bits to symbols and back: CRCs, codes, rate matching and constellations."""

@@ -1,0 +1,29 @@
+"""What the turbo loop asks of a code. An LLR is ln P(1)/P(0)."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class SoftDecoder(Protocol):
+    """Decodes some code words of one size and constellation. One is made for each frame.
+
+    LLRs are float32 [label bit, word, symbol]: symbols in the order of sending, and label bits as
+    `Constellation` counts them. Interleaving, scrambling and rate matching are the decoder's.
+    """
+
+    #: [word], bool: its CRC holds. Such a word costs no more work, and its results stay.
+    done: np.ndarray
+    #: [word, information bit], uint8: the latest decisions.
+    bits: np.ndarray
+    #: The LLRs behind `bits`, float32, or None from a code that has only decisions.
+    posterior: np.ndarray | None
+
+    def decode(self, llr: np.ndarray) -> None:
+        """One turbo iteration's work, on the demapper's latest extrinsic LLRs."""
+
+    def extrinsic(self) -> np.ndarray:
+        """The code's own opinion of each bit since `decode`: certain, for a word that is done.
+
+        It is worked out when asked for, and is valid until the next decoding.
+        """

@@ -1,0 +1,1 @@
+"""Samples to aligned frames: resampling, detection, timing, frequency offset and diagnosis."""

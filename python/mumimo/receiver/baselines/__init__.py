@@ -1,0 +1,1 @@
+"""The receivers that the paper compares its own with."""
