@@ -7,7 +7,14 @@ from conftest import ROOT
 
 from gnuradio import mumimo
 
-LAYERS = [{"kernels"}, {"coding"}, {"link"}, {"channel", "frontend"}, {"receiver"}, {"capture"}]
+LAYERS = [
+    {"kernels", "containers", "parallel"},
+    {"coding"},
+    {"link"},
+    {"channel", "frontend"},
+    {"receiver"},
+    {"capture"},
+]
 LAYERS += [{"study"}, {"blocks"}, {"cli"}]
 STORED = ROOT / "tests/stored"
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, check_count, check_range
-from ..kernels.memory import keep_freed_memory
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from .estimators.learned import LearnedEstimator
@@ -64,7 +63,6 @@ class Receiver:
         if track_channel and recipe.estimator is not LearnedEstimator:
             raise InputError(f"{recipe.name} cannot track the channel; ep-joint can")
         self._memory = ChannelMemory() if track_channel else None
-        keep_freed_memory()
 
     @property
     def tracks_channel(self) -> bool:
@@ -79,17 +77,24 @@ class Receiver:
             )
 
     def decode(
-        self, samples: np.ndarray, truth: Truth | None = None, history: bool = False
+        self,
+        samples: np.ndarray,
+        truth: Truth | None = None,
+        history: bool = False,
+        iterations: int | None = None,
     ) -> Result:
-        """One frame [sample, antenna]. Only a bound or an oracle is shown `truth`."""
-        began = time.thread_time()
+        """One frame [sample, antenna], in at most `iterations` if that is below our own cap.
+
+        Only a bound or an oracle is shown `truth`.
+        """
+        began, cap = time.thread_time(), min(iterations or self.iterations, self.iterations)
         if truth is None:
             self.require_blind()
         truth = truth if self.recipe.oracle else None
         with np.errstate(all="ignore"):  # the supervisor catches what is not finite
             samples, peak, bad_samples = self._cleaned(samples)
             frame = self._observe(samples, peak, truth)
-            result = self._iterate(frame, self.iterations, self._memory, history)
+            result = self._iterate(frame, cap, self._memory, history)
         if self._memory is not None:
             self._memory.end_frame(trusted=not result.diverged and not bad_samples)
         result.bad_samples, result.cpu_seconds = bad_samples, time.thread_time() - began
