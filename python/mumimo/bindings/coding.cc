@@ -37,23 +37,28 @@ void bcjr(unsigned feedback, unsigned forward, Array slots, Array llr, Array ext
                a.out<float>(extrinsic, "extrinsic", "X"), decisions});
 }
 
+/// Symbols lie along two axes or along three.
+const char* symbol_axes(Array prior) { return prior.ndim() == 3 ? "QNS" : "QNTS"; }
+
 void demap(Pair evidence, Array prior, Array extrinsic)
 {
     Arguments a;
-    const auto* priors = a.in<float>(prior, "prior", "QNTS");
-    a.run(Demap{axis_bits_of(a['Q']), a['N'] * a['T'] * a['S'],
-                a.naturals(evidence, "evidence", "NTS"), priors,
-                a.out<float>(extrinsic, "extrinsic", "QNTS")});
+    const char *planes = symbol_axes(prior), *symbols = planes + 1;
+    const auto* priors = a.in<float>(prior, "prior", planes);
+    a.run(Demap{axis_bits_of(a['Q']), prior.size() / a['Q'],
+                a.naturals(evidence, "evidence", symbols), priors,
+                a.out<float>(extrinsic, "extrinsic", planes)});
 }
 
 void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
 {
     Arguments a;
-    const auto* priors = a.in<float>(prior, "prior", "QNTS");
-    a.run(SymbolMoments{axis_bits_of(a['Q']), a['N'] * a['T'] * a['S'],
-                        a.naturals(evidence, "evidence", "NTS"), priors,
-                        a.gaussians_out(from_code, "from_code", "NTS"),
-                        a.gaussians_out(belief, "belief", "NTS")});
+    const char *planes = symbol_axes(prior), *symbols = planes + 1;
+    const auto* priors = a.in<float>(prior, "prior", planes);
+    a.run(SymbolMoments{axis_bits_of(a['Q']), prior.size() / a['Q'],
+                        a.naturals(evidence, "evidence", symbols), priors,
+                        a.gaussians_out(from_code, "from_code", symbols),
+                        a.gaussians_out(belief, "belief", symbols)});
 }
 
 } // namespace

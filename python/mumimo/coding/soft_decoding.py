@@ -4,6 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
+#: The size of the LLR of a bit that is known.
+CERTAIN = 30.0
+
 
 class SoftDecoder(Protocol):
     """Decodes some code words of one size and constellation. One is made for each frame.
@@ -14,16 +17,29 @@ class SoftDecoder(Protocol):
 
     #: [word], bool: its CRC holds. Such a word costs no more work, and its results stay.
     done: np.ndarray
-    #: [word, information bit], uint8: the latest decisions.
-    bits: np.ndarray
-    #: The LLRs behind `bits`, float32, or None from a code that has only decisions.
-    posterior: np.ndarray | None
 
-    def decode(self, llr: np.ndarray) -> None:
-        """One turbo iteration's work, on the demapper's latest extrinsic LLRs."""
+    @property
+    def bits(self) -> np.ndarray:
+        """[word, information bit], uint8: the latest decisions. Later decodings make new arrays."""
+
+    @property
+    def posterior(self) -> np.ndarray | None:
+        """The LLRs behind `bits`, float32, or None from a code that has only decisions."""
+
+    def decode(self, llr: np.ndarray, final: bool = False) -> None:
+        """One turbo iteration's work, on the demapper's latest extrinsic LLRs.
+
+        `final` says that no better LLRs will follow, so an iterative code should run to its end.
+        The caller leaves `llr` unchanged until it has asked for the extrinsic LLRs.
+        """
 
     def extrinsic(self) -> np.ndarray:
         """The code's own opinion of each bit since `decode`: certain, for a word that is done.
 
         It is worked out when asked for, and is valid until the next decoding.
         """
+
+
+def certain(bits: np.ndarray) -> np.ndarray:
+    """The LLRs of known bits."""
+    return bits * np.float32(2 * CERTAIN) - np.float32(CERTAIN)

@@ -1,15 +1,18 @@
 """The profile: one frozen, validated description of a link."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .. import limits, settings
 from ..coding.constellation import MODULATIONS, Constellation
 from ..coding.convolutional import Code
 from ..errors import InputError, check_choice, check_count, check_range
+from .codecs import Codec
 from .layout import FrameLayout, layout_of
 from .packets import PacketFormat
 from .sections import Array, Framing, Multipath, Ofdm, Pilots
@@ -74,6 +77,12 @@ class Profile:
     def layout(self) -> FrameLayout:
         return layout_of(self.users, self.ofdm, self.channel, self.pilots, self.frame)
 
+    @cached_property
+    def codecs(self) -> tuple[Codec, ...]:
+        """One for each group of users who share a modulation and a code."""
+        users = tuple(range(self.users))
+        return (Codec(users, self.constellation, self.code, self.data_symbols, self.frame.packets),)
+
     @property
     def frame_length(self) -> int:
         """Samples in a frame."""
@@ -100,6 +109,26 @@ class Profile:
     def payload_bits(self) -> int:
         """Bits that each user delivers in a frame."""
         return 8 * self.packet_format.capacity if self.frame.packets else self.information_bits
+
+    def payloads(
+        self, information: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, list[bytes | None] | None]:
+        """Payload bits [user, bit] and packets, from each codec's decoded bits [word, bit].
+
+        Shorter payloads are padded with zeros. A packet whose CRC fails is None, and so is the
+        whole list if the profile has no packets.
+        """
+        bits = np.zeros((self.users, self.payload_bits), np.uint8)
+        packets: list[bytes | None] = [None] * self.users
+        for codec, words in zip(self.codecs, information, strict=True):
+            if not self.frame.packets:
+                bits[list(codec.users), : words.shape[1]] = words
+                continue
+            for user, word in zip(codec.users, words, strict=True):
+                field, length = codec.packet_format.unpack(user, word)
+                bits[user, : 8 * len(field)] = np.unpackbits(np.frombuffer(field, np.uint8))
+                packets[user] = None if length is None else field[:length]
+        return bits, packets if self.frame.packets else None
 
     def snr_db(self, ebn0_db: float) -> float:
         """SNR of one user at one antenna on a used subcarrier: eta R Q (Eb/N0) / M."""
