@@ -14,7 +14,7 @@ import sigmf
 from support import SMALL_FLAGS
 
 from gnuradio import mumimo
-from gnuradio.mumimo.cli.arguments import RECEIVERS
+from gnuradio.mumimo.cli.flags import RECEIVERS
 from gnuradio.mumimo.receiver.recipes import RECIPES
 
 

@@ -1,7 +1,6 @@
 // Turns NumPy arrays into pointers, having checked their types, layouts and shapes.
 #pragma once
 
-#include "turns.h"
 #include <gnuradio/mumimo/dispatch.h>
 
 #include <pybind11/complex.h>
@@ -98,9 +97,7 @@ public:
     void run(const Job& job) const
     {
         const py::gil_scoped_release released;
-        end_turn();
         dispatch(job);
-        wait_for_turn();
     }
 
 private:

@@ -5,12 +5,12 @@ from argparse import Namespace
 from typing import Any
 
 from .. import limits
-from ..channel.impairments import TESTBED
 from ..errors import InputError, check_count
 from ..files import reading
 from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from ..settings import parse_assignments
+from .channel_flags import channel_options as channel_options
 
 
 def link(arguments: Namespace, default: ProfileLike = "paper-64x8") -> Profile:
@@ -36,7 +36,7 @@ def receiver_options(arguments: Namespace) -> dict[str, Any]:
     for plugin in arguments.plugin:
         with reading(plugin, "a plugin"):
             runpy.run_path(plugin)
-    return _given(
+    return given(
         iterations=arguments.iterations,
         early_stop=False if arguments.no_early_stop else None,
         damping=arguments.damping,
@@ -47,18 +47,5 @@ def receiver_options(arguments: Namespace) -> dict[str, Any]:
     )
 
 
-def channel_options(arguments: Namespace) -> dict[str, Any]:
-    impairments = dict(TESTBED) if "testbed" in arguments.impair else {}
-    impairments |= parse_assignments(text for text in arguments.impair if text != "testbed")
-    return _given(
-        taps=arguments.taps,
-        user_gains_db=arguments.user_gains and numbers("--user-gains", arguments.user_gains),
-        correlation=arguments.correlation,
-        doppler_hz=arguments.doppler,
-        impairments=impairments or None,
-        aligned=arguments.aligned or None,
-    )
-
-
-def _given(**options: Any) -> dict[str, Any]:
+def given(**options: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}

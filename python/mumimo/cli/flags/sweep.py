@@ -1,0 +1,23 @@
+"""The flags of `mumimo sweep`."""
+
+import argparse
+
+from ..channel_flags import add_channel_flags
+from . import REPEATED, add_cluster_flags, add_link_flags, add_receiver_flags
+
+SUMMARY = "measure receivers over Eb/N0 and profile settings; resumes where it stopped"
+PLACE = 40
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--ebn0", required=True, nargs="+", metavar="DB", help="values, or FIRST:LAST:STEP")
+    add("--vary", **REPEATED, metavar="KEY=A,B,...", help="also sweep a profile setting")
+    add("--frames", type=int, default=1000, metavar="N", help="a point's cap; default: 1000")
+    add("--errors", type=int, default=100, metavar="N",
+        help="end a point once this many frames had errors; default: 100")  # fmt: skip
+    add("--out", required=True, metavar="FILE.json|.csv")
+    add_link_flags(parser)
+    add_receiver_flags(parser, simulated=True, several=True)
+    add_channel_flags(parser)
+    add_cluster_flags(parser)

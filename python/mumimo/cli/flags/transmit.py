@@ -1,0 +1,17 @@
+"""The flags of `mumimo transmit`."""
+
+import argparse
+
+from . import add_link_flags
+
+SUMMARY = "write the users' samples as SigMF, one channel each"
+PLACE = 30
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", required=True, metavar="NAME", help="NAME.sigmf-meta and NAME.sigmf-data")
+    add("--bits-out", metavar="FILE.npz", help="save the bits that were sent")
+    add("--frames", type=int, default=100, metavar="N", help="default: 100")
+    add("--seed", type=int, default=0, metavar="S")
+    add_link_flags(parser)
