@@ -7,12 +7,11 @@ from pathlib import Path
 from .. import limits
 from ..errors import InputError, check_count
 from ..files import PathLike, reading
-from .arrays import open_npy, open_npz
-from .matlab import open_mat
+from .arrays import open_array_file
 from .raw import open_raw
 from .recording import Recording, natural_order, side_by_side
 
-_ARRAYS = {".npy": open_npy, ".npz": open_npz, ".mat": open_mat}
+_ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _META = ".sigmf-meta"
 
@@ -60,7 +59,7 @@ def _open(
 
             recording = (open_archive if name.endswith(_ARCHIVES) else open_sigmf)(path)
         elif suffix in _ARRAYS:
-            recording = _ARRAYS[suffix](path, channels, variable)
+            recording = open_array_file(path, channels, variable, bool(sample_format))
         else:
             recording = open_raw(path, channels or 1, sample_format)
     recording.files.append(path)

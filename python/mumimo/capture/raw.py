@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..containers.storage import Span
 from ..errors import InputError, check_choice
 from .recording import Recording, from_matrices
-from .storage import Matrix, Span
+from .samples import Matrix
 
 RAW_FORMATS = {"fc32": "<c8", "sc16": "<i2,<i2", "sc8": "i1,i1"}
 _BY_SUFFIX = {

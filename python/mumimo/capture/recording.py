@@ -13,7 +13,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, check_count
 from ..files import reading
-from .storage import Matrix, as_complex
+from .samples import Matrix
 
 
 @dataclass
@@ -29,6 +29,8 @@ class Recording:
     #: (sample, index on the radio's clock) wherever the recorder says that samples are missing.
     breaks: list[tuple[int, int]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    centre_frequency: float | None = None  # Hz, where the file states it
+    first_index: int | None = None  # of sample 0 on the radio's clock, where the file states it
 
     def __post_init__(self) -> None:
         check_count(f"the number of channels in {self.name}", self.channels, 1, limits.ANTENNAS)
@@ -56,7 +58,7 @@ def from_matrices(name: str, matrices: Sequence[Matrix]) -> Recording:
         while count:
             index = bisect_right(starts, first) - 1
             taken = min(count, starts[index + 1] - first)
-            pieces.append(as_complex(matrices[index].read(first - starts[index], taken)))
+            pieces.append(matrices[index].read(first - starts[index], taken))
             first, count = first + taken, count - taken
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 

@@ -15,11 +15,12 @@ from sigmf import SigMFFile
 from sigmf.sigmffile import dtype_info
 
 from .. import limits
+from ..containers.archives import archive_members, inside
+from ..containers.storage import Span
 from ..errors import InputError, check_count
 from ..files import MAX_TEXT_BYTES, decode_text, reading
-from .archives import archive_members, inside
 from .recording import Recording, from_matrices, natural_order, refuse_real, side_by_side
-from .storage import Matrix, Span
+from .samples import Matrix
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 #: The version of what we add under the `mumimo:` namespace.
