@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..link.sections import Array
+
 
 class Angles(NamedTuple):
     """Means and standard deviations in radians, each [user]."""
@@ -48,3 +50,22 @@ def elevation_correlation(angles: Angles, rows: int, spacing: float) -> np.ndarr
     lag = _phase_lags(rows, spacing)
     spread = lag * angles.elevation_spread * np.sin(angles.elevation)
     return _toeplitz(np.exp(1j * lag * np.cos(angles.elevation) - spread**2 / 2))
+
+
+def correlate(white: np.ndarray, angles: Angles, array: Array) -> np.ndarray:
+    """R^(1/2) white, both [user, ..., antenna], with R = kron(I, R_az, R_el).
+
+    The identity is over polarisations, which fade independently.
+    """
+    across = _root(azimuth_correlation(angles, array.columns, array.column_spacing))
+    upward = _root(elevation_correlation(angles, array.rows, array.row_spacing))
+    users = len(white)
+    shaped = white.reshape(users, -1, array.rows) @ upward.swapaxes(1, 2)
+    shaped = across[:, None] @ shaped.reshape(users, -1, array.columns, array.rows)
+    return shaped.reshape(white.shape)
+
+
+def _root(correlation: np.ndarray) -> np.ndarray:
+    """Any A with A A^H = R gives the same fading. Close spacing makes R nearly singular."""
+    loading = 1e-9 * np.eye(correlation.shape[-1])
+    return np.linalg.cholesky(correlation + loading).astype(np.complex64)

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+_UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+
 
 class Purpose(IntEnum):
     PAYLOAD = 0
@@ -13,6 +15,12 @@ class Purpose(IntEnum):
     USERS = 4
     ANTENNAS = 5
     GAP = 6
+    RAYS = 7
+    TONE = 8
+    INTERFERER = 9
+    CLOCKS = 10
+    IQ_IMBALANCE = 11
+    SKEW = 12
 
 
 def generator(seed: int, purpose: Purpose, frame: int = 0) -> np.random.Generator:
@@ -28,6 +36,11 @@ def complex_normal(
     deviation = np.sqrt(np.asarray(variance) / 2).astype(np.float32)
     values *= deviation.repeat(2) if deviation.ndim else deviation
     return values.view(np.complex64)
+
+
+def random_phases(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Uniform on the unit circle, from a table: the sine and cosine would cost ten times more."""
+    return _UNIT_CIRCLE.take(random.integers(0, len(_UNIT_CIRCLE), shape, np.uint8))
 
 
 def payload_bits(seed: int, frame: int, users: int, count: int) -> np.ndarray:

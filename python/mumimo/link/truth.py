@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.messages import power
+from .impulse_response import ImpulseResponse
+from .layout import FrameLayout
 from .ofdm import frequency_response
 from .profile import Profile
 
@@ -13,9 +15,29 @@ from .profile import Profile
 class Truth:
     """For scoring, and for the receivers that are named as bounds or oracles."""
 
-    taps: np.ndarray  # [antenna, user, tap], with every gain included
+    taps: np.ndarray  # [antenna, user, tap] in mid-frame, with every gain included
     pdp: np.ndarray  # [user, tap]: the taps' mean powers
     sent: np.ndarray  # [sample, user]
+    #: The whole channel, where `taps` cannot hold it: it moves, or has fractional delays.
+    impulse_response: ImpulseResponse | None = None
+    #: [user]: true for those that skipped this frame. One whose channel is zero did not.
+    silent: np.ndarray | None = None
+
+    @property
+    def active(self) -> np.ndarray:
+        """[user]: true for those that sent this frame, and so count in the score."""
+        return np.ones(len(self.pdp), bool) if self.silent is None else ~self.silent
+
+    def response(self, layout: FrameLayout, early: int = 0) -> np.ndarray:
+        """The true gain of each element, [user, antenna, symbol, subcarrier], made on demand.
+
+        It suits a grid whose DFT windows open `early` samples into the prefix. The result is a
+        read-only view of an array that lies in memory as [symbol, subcarrier, user, antenna].
+        """
+        whole = self.impulse_response or ImpulseResponse(self.taps.T[:, None])
+        response = whole.response(layout, early)
+        shape = (len(layout.starts), *response.shape[1:])
+        return np.broadcast_to(response, shape).transpose(2, 3, 0, 1)
 
 
 def nmse(true_taps: np.ndarray, estimate: np.ndarray, early: int = 0) -> np.ndarray:
