@@ -63,8 +63,11 @@ void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
 
 } // namespace
 
+void bind_ldpc(py::module_& m);
+
 void bind_coding(py::module_& m)
 {
+    bind_ldpc(m);
     m.def("encode", encode);
     m.def("bcjr", bcjr);
     m.def("demap", demap);
