@@ -55,7 +55,7 @@ class Worker:
         if len(notice) < NOTICE.size:
             return False
         job, mailbox, start = self.jobs[0]
-        value, failure = mailbox.read(start, *NOTICE.unpack(notice), copy=True)
+        value, failure = mailbox.read(start, NOTICE.unpack(notice)[0], copy=True)
         error = None
         if failure is not None:
             error = pickle.loads(failure[0])
