@@ -57,9 +57,10 @@ class error_counter(FrameBlock):
         if self._verbose:
             total = self.summary()
             nmse = "" if total["nmse_db"] is None else f", NMSE {total['nmse_db']:.2f} dB"
+            ber = "not measured" if total["ber"] is None else f"{total['ber']:.2e}"
             print(
                 f"{total['frames']} frames, {total['bit_errors']} bit errors, "
-                f"BER {total['ber']:.2e}, {total['frame_errors']} frame errors{nmse}",
+                f"BER {ber}, {total['frame_errors']} frame errors{nmse}",
                 flush=True,
             )
         return True

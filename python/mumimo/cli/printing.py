@@ -62,9 +62,12 @@ def boost_note(profile: "Profile") -> str:
 
 def speed(summary: Mapping[str, Any]) -> str:
     frames = summary.get("decoded_frames", summary["frames"])
+    if not frames:
+        return "no frame was decoded"
+    workers = f"{summary['threads']} worker{'s' * (summary['threads'] > 1)}"
     return (
-        f"{frames / summary['seconds']:.1f} frames/s on {summary['threads']} threads; the receiver "
-        f"took {1e3 * summary['receiver_cpu_seconds'] / max(frames, 1):.1f} ms and "
+        f"{frames / summary['seconds']:.1f} frames/s on {workers}; the receiver "
+        f"took {1e3 * summary['receiver_cpu_seconds'] / frames:.1f} ms and "
         f"{summary['mean_iterations']:.2f} iterations a frame"
     )
 
@@ -88,9 +91,12 @@ def progress(title: str) -> Iterator[Callable[[float, float], None]]:
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        # With no thread to refresh it, workers can be forked, which is the quick way to start them.
+        with Progress(
+            console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False
+        ) as bar:
             task = bar.add_task(title, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
         return
     due = time.monotonic() + 2
 

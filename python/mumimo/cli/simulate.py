@@ -4,18 +4,19 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any
 
-from ..blocks.flowgraphs import Simulation
+import numpy as np
+
 from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
-from ..channel.emulator import Arrival
 from ..errors import check_count, check_range
 from ..files import check_outputs
 from ..link.profile import Profile
 from ..study.scenario import Scenario
+from ..study.simulation import Simulation
 from . import INTERRUPTED, options
+from .channel_flags import channel_options
 from .printing import (
     boost_note,
     describe,
-    native_output_to_stderr,
     print_json,
     print_users,
     progress,
@@ -32,8 +33,10 @@ def run(arguments: Namespace) -> int:
         check_range("--snr", arguments.snr, -60, 150)
         ebn0_db = arguments.snr - profile.snr_db(0)
     recorded = sigmf_paths(arguments.record) if arguments.record is not None else []
-    check_outputs([*recorded, arguments.bits_out], [arguments.taps, arguments.profile])
-    scenario = Scenario(profile, ebn0_db, arguments.seed, **options.channel_options(arguments))
+    check_outputs(
+        [*recorded, arguments.bits_out], [arguments.taps, arguments.rays, arguments.profile]
+    )
+    scenario = Scenario(profile, ebn0_db, arguments.seed, **channel_options(arguments))
 
     with ExitStack() as stack:
         write = append = None
@@ -45,9 +48,9 @@ def run(arguments: Namespace) -> int:
         if arguments.bits_out:
             append = stack.enter_context(frames_writer(arguments.bits_out, profile, received=False))
 
-        def record(arrival: Arrival, frame: int, start: int) -> None:
+        def record(samples: np.ndarray, frame: int, start: int) -> None:
             if write:
-                write(arrival.samples)
+                write(samples)
             if append:
                 append(bits=scenario.bits(frame), start=start)
 
@@ -56,17 +59,18 @@ def run(arguments: Namespace) -> int:
             arguments.frames,
             arguments.receiver,
             options.threads(arguments),
-            record,
+            record if write or append else None,
             **options.receiver_options(arguments),
         )
-        with native_output_to_stderr(), progress("simulating") as update:
-            simulation.run(lambda: update(simulation.errors.frames, arguments.frames))
+        with progress("simulating") as update:
+            simulation.run(lambda: update(simulation.done, arguments.frames))
 
     summary = {
         "profile": profile.name,
         "receiver": arguments.receiver,
         "ebn0_db": ebn0_db,
-        "snr_db": profile.snr_db(ebn0_db),
+        "snr_db": profile.snr_db(ebn0_db) + scenario.channel_gain_db,
+        "channel_gain_db": scenario.channel_gain_db,
         "pilot_boost": profile.pilots.boost,
         "seed": arguments.seed,
         **simulation.summary(),
@@ -83,8 +87,9 @@ def _print(profile: Profile, summary: dict[str, Any]) -> None:
     )
     print_users(summary["users"], () if profile.frame.preamble else ("frequency_offset", "evm_db"))
     print(
-        f"\nBER    {summary['ber']:.2e}  ({summary['bit_errors']} errors in {summary['bits']} "
-        f"bits, {summary['frames']} frames)\nNMSE   {shown(summary['nmse_db'], '.2f')} dB"
+        f"\nBER    {shown(summary['ber'], '.2e')}  ({summary['bit_errors']} errors in "
+        f"{summary['bits']} bits, {summary['frames']} frames)\n"
+        f"NMSE   {shown(summary['nmse_db'], '.2f')} dB"
     )
     if profile.frame.packets:
         print(
@@ -93,7 +98,7 @@ def _print(profile: Profile, summary: dict[str, Any]) -> None:
         )
     trouble = [
         f"{summary[f'{kind}_frames']} {kind}"
-        for kind in ("lost", "missed", "diverged")
+        for kind in ("lost", "missed", "diverged", "crashed")
         if summary[f"{kind}_frames"]
     ]
     if trouble:

@@ -12,7 +12,7 @@ class Run:
     """A subclass defines `_work`, which calls `_tick` between results and advances `done`."""
 
     def __init__(self) -> None:
-        self.interrupted, self.seconds, self.serial_seconds = False, 0.0, 0.0
+        self.interrupted, self.seconds, self.parent_cpu_seconds = False, 0.0, 0.0
         self.done = 0  # frames
         self._on_tick: Callable[[], None] | None = None
         self._next_tick = 0.0
@@ -28,12 +28,12 @@ class Run:
         except KeyboardInterrupt:
             self.interrupted = True
         self.seconds = time.perf_counter() - began
-        self.serial_seconds = time.thread_time() - cpu_began
+        self.parent_cpu_seconds = time.thread_time() - cpu_began
 
     def summary(self) -> dict[str, Any]:
         return {
             "seconds": self.seconds,
-            "serial_cpu_seconds": self.serial_seconds,
+            "parent_cpu_seconds": self.parent_cpu_seconds,
             "interrupted": self.interrupted,
         }
 

@@ -43,13 +43,19 @@ class Scenario:
         self.profile, self.ebn0_db, self.seed = load_profile(profile), ebn0_db, seed
         self.channel_options = channel
         self.synchronised = self.profile.frame.preamble and not aligned
-        self._impairments = self.channel().impairments.in_use
+        made = self.channel()
+        self._impairments, self._beyond_taps = made.impairments.in_use, made.beyond_taps
+        #: The mean power of stored taps or rays, which adds to the SNR. It is 0 for a model.
+        self.channel_gain_db = made.fading.gain_db
         self.noise_variance = self.profile.noise_variance(ebn0_db)
         if "gap" in self._impairments and not self.synchronised:
             raise InputError("gaps between frames need the synchroniser, and so a preamble")
 
     def channel(self) -> Channel:
-        return Channel(self.profile, self.ebn0_db, self.seed, **self.channel_options)
+        aligned = not self.synchronised
+        return Channel(
+            self.profile, self.ebn0_db, self.seed, aligned=aligned, **self.channel_options
+        )
 
     def bits(self, frame: int) -> np.ndarray:
         return payload_bits(self.seed, frame, self.profile.users, self.profile.payload_bits)

@@ -16,11 +16,32 @@ def decibels(ratio: float) -> float:
     return float(10 * np.log10(max(ratio, 1e-20)))
 
 
-class ErrorTally:
-    """Counts that need the ground truth. Arrays are [user]."""
+def mean(total: float, count: float) -> float | None:
+    """None where nothing was measured."""
+    return float(total / count) if count else None
+
+
+class Tally:
+    """Sums over frames. A worker keeps its own, and the parent adds up their `sums`."""
+
+    _SETTINGS = ("profile", "_measures_offset")
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
+
+    def sums(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in self._SETTINGS}
+
+    def add(self, sums: dict[str, Any]) -> None:
+        for key, value in sums.items():
+            setattr(self, key, getattr(self, key) + value)
+
+
+class ErrorTally(Tally):
+    """Counts that need the ground truth. Arrays are [user]."""
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
         self.frames = self.lost_frames = self.missed_frames = self.wrong_packets = 0
         self.sent, self.bit_errors, self.frame_errors, self.delivered, self._estimates = np.zeros(
             (5, profile.users), np.int64
@@ -45,7 +66,7 @@ class ErrorTally:
 
     def count(self, sent: np.ndarray, truth: Truth, result: Result | None) -> None:
         """Add a simulated frame. Its result is None if the synchroniser missed it."""
-        active = truth.pdp.any(axis=1)
+        active = truth.active
         errors = self.count_bits(sent, result.bits if result else np.zeros_like(sent), active)
         if result is None:
             self.missed_frames += int(active.any())
@@ -74,7 +95,7 @@ class ErrorTally:
             {
                 "user": user,
                 "bit_errors": int(self.bit_errors[user]),
-                "ber": float(self.bit_errors[user] / max(sent * self.profile.payload_bits, 1)),
+                "ber": mean(self.bit_errors[user], sent * self.profile.payload_bits),
                 "frame_errors": int(self.frame_errors[user]),
                 "nmse_db": decibels(self._nmse_sum[user] / estimates) if estimates else None,
             }
@@ -84,7 +105,7 @@ class ErrorTally:
             "frames": self.frames,
             "bits": self.bits,
             "bit_errors": int(self.bit_errors.sum()),
-            "ber": self.ber,
+            "ber": mean(self.bit_errors.sum(), self.bits),
             "frame_errors": int(self.frame_errors.sum()),
             "lost_frames": self.lost_frames,
             "missed_frames": self.missed_frames,
@@ -100,26 +121,35 @@ class ErrorTally:
         return summary
 
 
-class ReceiverTally:
-    """What can be said without the ground truth."""
+class ReceiverTally(Tally):
+    """What can be said without the ground truth.
 
-    def __init__(self, profile: Profile) -> None:
-        self.profile = profile
-        self.frames = self.iterations = self.diverged = 0
+    SINR and EVM are those of all a user's symbols together, so it is the error powers that are
+    averaged. A figure that a result gives as NaN was not measured, and is left out.
+    """
+
+    def __init__(self, profile: Profile, measures_offset: bool = True) -> None:
+        super().__init__(profile)
+        self.frames = self.iterations = self.diverged = self.bad_samples = 0
         self.cpu_seconds = self._noise_sum = 0.0
         self._present, self._packets = np.zeros((2, profile.users), np.int64)
-        self._sinr_sum, self._evm_sum, self._offset_sum = np.zeros((3, profile.users))
+        # [figure, user], for the error powers behind SINR and EVM, and the frequency offset.
+        self._sums, self._counts = np.zeros((2, 3, profile.users))
+        self._measures_offset = measures_offset
 
     def count(self, result: Result) -> None:
         self.frames += 1
         self.iterations += result.iterations
         self.diverged += result.diverged
+        self.bad_samples += result.bad_samples
         self.cpu_seconds += result.cpu_seconds
         self._noise_sum += float(result.noise_variance.mean())
         self._present += result.present
-        self._sinr_sum += result.present * 10 ** (result.sinr_db / 10)
-        self._evm_sum += result.present * 10 ** (result.evm_db / 10)
-        self._offset_sum += result.present * result.frequency_offset
+        figures = np.array([-result.sinr_db, result.evm_db, result.frequency_offset])
+        figures[:2] = 10 ** (figures[:2] / 10)
+        measured = np.isfinite(figures) & result.present
+        self._sums += np.where(measured, figures, 0)
+        self._counts += measured
         if result.crc_ok is not None:
             self._packets += result.crc_ok
 
@@ -130,18 +160,19 @@ class ReceiverTally:
             if self.profile.frame.packets:
                 packets = int(self._packets[user])
                 row |= {"packets": packets, "crc_failures": frames - packets}
+            noise, error, offset = map(mean, self._sums[:, user], self._counts[:, user])
             row |= {
-                "sinr_db": decibels(self._sinr_sum[user] / frames) if frames else None,
-                "evm_db": decibels(self._evm_sum[user] / frames) if frames else None,
-                "frequency_offset": float(self._offset_sum[user] / frames) if frames else None,
+                "sinr_db": None if noise is None else -decibels(noise),
+                "evm_db": None if error is None else decibels(error),
+                "frequency_offset": offset if self._measures_offset else None,
             }
             users.append(row)
         return {
             "frames": self.frames,
-            "bits": int(self._present.sum()) * self.profile.payload_bits,
-            "mean_iterations": self.iterations / max(self.frames, 1),
+            "bits": int((self._present * self.profile.payload_bits).sum()),
+            "mean_iterations": mean(self.iterations, self.frames),
             "diverged_frames": self.diverged,
             "receiver_cpu_seconds": self.cpu_seconds,
-            "noise_variance": self._noise_sum / self.frames if self.frames else None,
+            "noise_variance": mean(self._noise_sum, self.frames),
             "users": users,
         }

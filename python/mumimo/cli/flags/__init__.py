@@ -32,7 +32,7 @@ def add_receiver_flags(
             metavar="NAME",
             help=f"{RECEIVERS}; default: the first",
         )
-        add("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
+        add("--threads", type=int, metavar="N", help="worker processes; default: one for each core")
     add("--iterations", type=int, metavar="N", help="at most; default: the receiver's own")
     add("--no-early-stop", **ON, help="run every iteration")
     add("--damping", type=float, metavar="WEIGHT", help="of a new message; 1 is undamped")

@@ -5,7 +5,7 @@ import argparse
 from ..channel_flags import add_channel_flags
 from . import add_link_flags, add_receiver_flags
 
-SUMMARY = "run users, channel and receiver in a flowgraph, and count the errors"
+SUMMARY = "run users, channel and receiver, and count the errors"
 PLACE = 10
 
 

@@ -1,0 +1,197 @@
+"""`mumimo simulate`: each worker makes, receives and scores whole batches of frames."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..channel.emulator import Arrival
+from ..errors import check_count
+from ..frontend.health import Health
+from ..frontend.synchroniser import Synchroniser
+from ..link.transmitter import Transmitter
+from ..link.truth import Truth
+from ..receiver.receiver import Receiver
+from ..receiver.result import Result
+from ..workers import Pool, WorkerLost
+from .reception import Reception
+from .runs import uninterrupted
+from .scenario import Scenario
+from .tally import ErrorTally, ReceiverTally
+
+#: A batch makes the frame before it again, for its echo, so batches are long: up to this many
+#: frames, and this many samples over all antennas.
+BATCH_FRAMES, BATCH_VALUES = 32, 1 << 22
+
+
+class Simulation(Reception):
+    """Sources, transmitters, channel and receiver, scored in `errors`.
+
+    The frames are those of a flowgraph with the same seed. `on_samples` gets, in order, each
+    frame's samples [sample, antenna] with the gap before it, its number, and its start in the
+    whole stream.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        frames: int,
+        receiver: str = "ep-joint",
+        threads: int = 0,
+        on_samples: Callable[[np.ndarray, int, int], None] | None = None,
+        **options: Any,
+    ) -> None:
+        check_count("frames", frames, 0)
+        made = scenario.receiver(receiver, **options)
+        super().__init__(made, scenario.synchronised, threads)
+        self.errors = ErrorTally(scenario.profile)
+        self._link = _Link(scenario, made, keeps_samples=on_samples is not None)
+        self._frames, self._on_samples, self._position = frames, on_samples, 0
+
+    def summary(self) -> dict[str, Any]:
+        blind, scored = super().summary(), self.errors.summary()
+        users = [a | b for a, b in zip(blind["users"], scored["users"], strict=True)]
+        return blind | scored | {"users": users, "decoded_frames": blind["frames"]}
+
+    def _work(self) -> None:
+        profile = self.errors.profile
+        longest = min(BATCH_FRAMES, BATCH_VALUES // (profile.frame_length * profile.antennas))
+        with Pool(self._link.run, self.threads) as pool:
+            jobs = pool.map(batches(self._frames, longest))
+            for (first, end), job in zip(batches(self._frames, longest), jobs, strict=True):
+                with uninterrupted():
+                    try:
+                        self._add(job.result(), first)
+                    except WorkerLost:
+                        self.crashed_frames += end - first
+                    self.done = end
+                self._tick()
+        self._warn_of_health()
+
+    def _add(self, batch: "_Outcome", first: int) -> None:
+        self.errors.add(batch.errors)
+        self.tally.add(batch.received)
+        self.search_seconds += batch.search_seconds
+        for key, value in vars(batch.health).items():
+            setattr(self.health, key, getattr(self.health, key) + value)
+        for frame, (samples, start) in enumerate(batch.arrivals, first):
+            assert self._on_samples is not None
+            self._on_samples(samples, frame, self._position + start)
+            self._position += len(samples)
+
+
+def batches(frames: int, longest: int) -> Iterator[tuple[int, int]]:
+    """(first, end) of each batch. They do not depend on the workers, so neither do the results.
+
+    The first is a single frame, since it runs before the workers start, and they shorten towards
+    the end, so that the workers finish together.
+    """
+    first, end = 0, 1
+    while first < frames:
+        yield first, end
+        first, end = end, end + max(min((frames - end) // 4, longest), 1)
+
+
+class _Sent(NamedTuple):
+    start: int  # in the batch's stream
+    bits: np.ndarray
+    truth: Truth
+
+
+@dataclass
+class _Outcome:
+    errors: dict[str, Any] = field(default_factory=dict)  # the tallies' sums
+    received: dict[str, Any] = field(default_factory=dict)
+    health: Health = field(default_factory=Health)
+    search_seconds: float = 0.0
+    arrivals: list[tuple[np.ndarray, int]] = field(default_factory=list)  # samples, start
+
+
+class _Link:
+    """A worker's copy of the whole link."""
+
+    def __init__(self, scenario: Scenario, receiver: Receiver, keeps_samples: bool) -> None:
+        self._scenario, self._receiver, self._keeps_samples = scenario, receiver, keeps_samples
+        self._transmitter, self._channel = Transmitter(scenario.profile), scenario.channel()
+
+    def run(self, first: int, end: int) -> _Outcome:
+        profile, outcome = self._scenario.profile, _Outcome()
+        errors, received = ErrorTally(profile), ReceiverTally(profile)
+        receive = self._synchronised if self._scenario.synchronised else self._aligned
+        for sent, result in receive(first, end, outcome):
+            if result is not None:
+                received.count(result)
+            if sent is not None:
+                errors.count(sent.bits, sent.truth, result)
+            elif result is not None and result.crc_ok is not None:
+                errors.wrong_packets += int(result.crc_ok.sum())
+        outcome.errors, outcome.received = errors.sums(), received.sums()
+        return outcome
+
+    def _send(self, outcome: _Outcome | None = None) -> tuple[np.ndarray, Arrival]:
+        """The channel's next frame. Its samples are kept in `outcome`, if they are wanted."""
+        bits = self._scenario.bits(self._channel.frame)
+        arrival = self._channel.propagate(self._transmitter.send(bits))
+        if outcome is not None and self._keeps_samples:
+            outcome.arrivals.append((arrival.samples, arrival.start))
+        return bits, arrival
+
+    def _aligned(self, first: int, end: int, outcome: _Outcome) -> Iterator[tuple[_Sent, Result]]:
+        if first != self._channel.frame:
+            before = self._transmitter.send(self._scenario.bits(first - 1)) if first else None
+            self._channel.restart(first, before)
+        for _ in range(first, end):
+            bits, arrival = self._send(outcome)
+            yield (
+                _Sent(0, bits, arrival.truth),
+                self._receiver.decode(arrival.samples, arrival.truth),
+            )
+
+    def _synchronised(
+        self, first: int, end: int, outcome: _Outcome
+    ) -> Iterator[tuple[_Sent | None, Result | None]]:
+        """A missed frame has no result, and a false one was not sent.
+
+        A new synchroniser hears the frame before the batch as well, and the one after it if the
+        last has not come out by then, so that it meets each frame as in an unbroken stream.
+        """
+        synchroniser, slack = (
+            Synchroniser(self._scenario.profile),
+            self._scenario.profile.ofdm.prefix,
+        )
+        waiting: deque[_Sent] = deque()
+        position, ours_from, ours_until = 0, -np.inf, np.inf
+        self._channel.restart(max(first - 1, 0))
+        while (frame := self._channel.frame) < end + bool(waiting):
+            is_ours = first <= frame < end
+            bits, arrival = self._send(outcome if is_ours else None)
+            if is_ours:
+                waiting.append(_Sent(position + arrival.start, bits, arrival.truth))
+            else:
+                ours_from, ours_until = (
+                    (len(arrival.samples) - slack, np.inf)
+                    if frame < first
+                    else (ours_from, position - slack)
+                )
+            position += len(arrival.samples)
+            began = time.thread_time()
+            frames = synchroniser.push(arrival.samples)
+            if is_ours:
+                outcome.search_seconds += time.thread_time() - began
+            if frame < first:
+                synchroniser.health = Health()
+            for found in frames:
+                if not ours_from <= found.start < ours_until:
+                    continue
+                result = self._receiver.decode(found.samples)
+                result.frequency_offset = result.frequency_offset + found.frequency_offset
+                while waiting and waiting[0].start < found.start - slack:
+                    yield waiting.popleft(), None
+                is_sent = waiting and waiting[0].start <= found.start + slack
+                yield waiting.popleft() if is_sent else None, result
+        outcome.health = synchroniser.health
+        for sent in waiting:
+            yield sent, None
