@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 
 from ..channel.emulator import Arrival, Channel
+from ..channel.models import PerUser
 from ..link.profile_files import ProfileLike
 from . import ports
 from .base import FrameBlock
@@ -39,6 +40,11 @@ class channel_emulator(FrameBlock):
     def set_ebn0_db(self, ebn0_db: float) -> None:
         """Takes effect from the next frame."""
         self._channel.ebn0_db = ebn0_db
+
+    def set_speed(self, speed_kmh: PerUser | None) -> None:
+        """Takes effect from the next frame. None changes nothing."""
+        if speed_kmh is not None:
+            self._channel.set_speed(speed_kmh)
 
     def process(self, frame: list[np.ndarray], tags: dict[str, Any]) -> None:
         number, noise_variance = self._channel.frame, self._channel.noise_variance

@@ -1,7 +1,7 @@
 """Drops of 3GPP's clustered delay lines (TR 38.901, 7.7.1) at a planar array.
 
 The panel faces along x. Its columns follow one another along y, and its rows upwards along z.
-Each user has one vertical, isotropic antenna.
+Each user has one vertical, isotropic antenna. Of a phone's layers, every second is horizontal.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from ..link.profile import Profile
 from ..link.sections import Array
 from .delay_lines import DelayLine
-from .randomness import Purpose, generator, random_phases
+from .randomness import Purpose, first_layers, generator, random_phases
 from .rays import Rays
 
 ELEMENTS = ("isotropic", "38.901")
@@ -39,13 +39,14 @@ class ClusterDrops:
     def __call__(self, drop: int) -> Rays:
         random, line = generator(self.seed, Purpose.RAYS, drop), self.line
         users, paths = self.delays.shape
-        drawn = random.uniform(-1, 1, (2, users))
+        first = first_layers(self.profile)
+        drawn = random.uniform(-1, 1, (2, users))[:, first]
         azimuths = SECTOR * drawn[0] if self.azimuths is None else self.azimuths
         headings = 180 * drawn[1] if self.headings is None else self.headings
 
         # Shuffling each angle's offsets couples the rays at random.
         shape = (users, paths, len(RAY_OFFSETS))
-        offsets = random.permuted(np.broadcast_to(RAY_OFFSETS, (4, *shape)), axis=-1)
+        offsets = random.permuted(np.broadcast_to(RAY_OFFSETS, (4, *shape)), axis=-1)[:, first]
         offsets *= np.reshape(line.spreads, (4, 1, 1, 1))
         powers = np.broadcast_to(line.powers[:, None] / shape[2], shape).copy()
         leakage = np.full((paths, 1), 10 ** (-line.cross_polarisation_db / 20), np.float32)
@@ -66,6 +67,7 @@ class ClusterDrops:
             fields = vertical[..., None] + (leakage * horizontal)[..., None] * np.array(
                 [1, -1], "f4"
             )
+            fields[(np.arange(users) - first) % 2 == 1, :, :, 1] *= -1  # a horizontal antenna
             fields /= np.sqrt(1 + leakage**2)[..., None]
         fields = fields * np.sqrt(powers, dtype=np.float32)[..., None]
         gains = fields[..., None] * steering(array, azimuth, zenith)[..., None, :]

@@ -10,13 +10,15 @@ import numpy as np
 from .. import settings
 from ..errors import InputError, check_count, check_range
 from ..files import PathLike
-from ..link.impulse_response import ImpulseResponse
+from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from .fading import BlockFading
 from .filtering import through
-from .impairments import Impairments, Radios
+from .impairments import Impairments
+from .interference import Interference
 from .models import FadingOptions, PerUser
+from .radios import ArrayRadios, Timeline, UserRadios
 from .randomness import Purpose, complex_normal, generator
 from .stored import RaySource
 
@@ -34,8 +36,8 @@ class Channel:
     """The way from the users' samples to the antennas': fading, noise and imperfect radios.
 
     Everything random depends on `seed` and the frame's number alone. With no keywords, each frame
-    is a new drop of the paper's Kronecker model. Where a keyword is about users, one number serves
-    them all and a list gives each its own.
+    is a new drop of the paper's Kronecker model, or of CDL-C for an NR cell. Where a keyword is
+    about users, one number serves them all and a list gives each its own.
 
     Args:
         profile: The link.
@@ -94,7 +96,7 @@ class Channel:
         self._options = FadingOptions(
             model, delay_spread_ns, max_doppler_hz, speed_kmh, carrier_hz, drop_frames,
             azimuths_deg, headings_deg, element, taps, rays, normalise, correlation, doppler_hz,
-        )  # fmt: skip
+        ).with_defaults(profile)  # fmt: skip
         self.fading = self._options.build(profile, seed)
         gains = [0.0] * profile.users if user_gains_db is None else list(user_gains_db)
         if len(gains) != profile.users:
@@ -105,7 +107,13 @@ class Channel:
         if not isinstance(impairments, Impairments):
             impairments = settings.build(Impairments, impairments or {})
         self.impairments = impairments
-        self._radios = Radios(profile, impairments, seed)
+        impairments.check(profile)
+        self._timeline = Timeline(profile, impairments, seed, aligned or not _is_searched(profile))
+        self._users = UserRadios(profile, impairments, seed)
+        self._array = ArrayRadios(profile, impairments, seed)
+        self._interference = Interference(
+            profile, impairments, seed, self._options.frames_in_a_drop
+        )
         self.restart()
 
     @property
@@ -119,11 +127,12 @@ class Channel:
 
     @property
     def beyond_taps(self) -> bool:
-        """True if the channel moves within a frame or has fractional delays.
+        """True if the channel moves within a frame, or has fractional delays or offsets.
 
         `Truth.taps` is then only a sketch of it, and `Truth.response` is exact.
         """
-        return not isinstance(self.fading, BlockFading)
+        offsets = self._users.has_offsets or self._array.skews.any()
+        return bool(offsets) or not isinstance(self.fading, BlockFading)
 
     def set_speed(self, speed_kmh: PerUser) -> None:
         """From the next frame on, the channel is that of users who always had this speed."""
@@ -141,49 +150,48 @@ class Channel:
         if previous is not None:
             check_count("a frame that follows another", frame, 1)
             signal, first, _ = self._signal(previous, frame - 1)
-            self._echo = signal[self._length() - first :]
+            self._echo = signal[self._timeline.length(frame - 1, len(previous)) - first :]
 
     def propagate(self, sent: np.ndarray) -> Arrival:
         """The next frame, from sent [sample, user]. Its echo spills into the frame after."""
-        radios, frame, variance = self._radios, self.frame, self.noise_variance
+        frame, variance, timeline = self.frame, self.noise_variance, self._timeline
         signal, first, truth = self._signal(sent, frame)
-        gap = radios.gap(frame)
+        gap = timeline.gap(frame)
         samples = complex_normal(
             generator(self.seed, Purpose.NOISE, frame),
-            (gap + self._length(), self.profile.antennas),
-            variance * radios.noise_factors,
+            (gap + timeline.length(frame, len(sent)), self.profile.antennas),
+            variance * self._array.noise_factors,
         )
         self._superpose(samples, signal, gap + first)
-        radios.convert(samples, variance)
+        self._interference.add(samples, frame, gap, timeline, self._array.gains)
+        self._array.convert(samples, variance + self._interference.power)
         self.frame += 1
         return Arrival(samples, gap, truth)
 
-    def _length(self) -> int:
-        """Samples from a frame's start to the next one's gap. Gaps leave room for late users."""
-        return self.profile.frame_length + self.profile.channel.late * bool(self.impairments.gap)
-
     def _signal(self, sent: np.ndarray, frame: int) -> tuple[np.ndarray, int, Truth]:
         """The users' signal at the array, and where it begins from the frame's start."""
-        profile, radios, fading = self.profile, self._radios, self.fading
-        shape = (profile.frame_length, profile.users)
-        if np.shape(sent) != shape:
+        profile, fading = self.profile, self.fading
+        shape = (self._timeline.nominal(frame), profile.users)
+        if np.shape(sent) not in (shape, (profile.frame_length, profile.users)):
             raise InputError(f"a frame has shape {shape} [sample, user], not {np.shape(sent)}")
         sent = np.ascontiguousarray(sent, np.complex64)
-        radiated, amplitudes = radios.send(sent, frame)
+        radiated, lead, amplitudes, offsets = self._users.send(
+            sent, frame, self._timeline.lateness(frame), self._array.skews
+        )
         amplitudes = amplitudes * self._amplitudes
-        faded = fading.impulse_response(frame)
-        gains = amplitudes[:, None] * radios.antenna_gains
-        modes = np.ascontiguousarray(faded.modes * gains, np.complex64)
-        whole = ImpulseResponse(modes, faded.precursor)
-        signal = through(whole, radiated, profile.frame_length, radios.precursor)
+        whole = fading.impulse_response(frame)
+        gains = amplitudes[:, None] * self._array.gains
+        modes = np.ascontiguousarray(whole.modes * gains, np.complex64)
+        whole = replace(whole, modes=modes, radios=offsets)
+        signal, early = self._array.skewed(through(whole, radiated, lead))
         truth = Truth(
             whole.mid_frame(profile.channel.taps).T,
             (fading.pdp(frame) * amplitudes**2).T,
             sent,
-            None if isinstance(fading, BlockFading) else whole,
+            whole if self.beyond_taps else None,
             amplitudes == 0,
         )
-        return signal, -radios.precursor - whole.precursor, truth
+        return signal, -lead - whole.precursor - early, truth
 
     def _superpose(self, samples: np.ndarray, signal: np.ndarray, first: int) -> None:
         """Add the old echo, and `signal` from sample `first`; keep what is left as the new echo."""
@@ -192,6 +200,11 @@ class Channel:
         fits = min(len(samples) - first, len(signal))
         samples[first : first + fits] += signal[:fits]
         self._echo = signal[fits:].copy()
+
+
+def _is_searched(profile: Profile) -> bool:
+    """Whether a receiver can find this link's frames, wherever they lie."""
+    return profile.frame.preamble or getattr(profile, "waveform", "") == "nr"
 
 
 #: The keywords of `Channel`, and so of `Scenario`, the emulator's block and a sweep.

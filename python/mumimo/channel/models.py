@@ -1,7 +1,7 @@
 """From the keywords of `Channel` to its fading."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .clusters import ELEMENTS, RAY_OFFSETS, ClusterDrops
 from .delay_lines import SINUSOIDS, JakesDrops, delay_lines
 from .fading import Fading, KroneckerFading, doppler_correlation
 from .notices import warn_once
+from .randomness import first_layers
 from .rays import RayFading, Rays
 from .stored import RaySource, StoredFading, StoredRays
 
@@ -49,6 +50,19 @@ class FadingOptions:
     normalise: bool
     correlation: float | None
     doppler_hz: float | None
+
+    def with_defaults(self, profile: Profile) -> "FadingOptions":
+        """An NR cell gets a standard model where the paper's link gets the paper's."""
+        chosen = self._given("model", "taps", "rays", "correlation")
+        if chosen or getattr(profile, "waveform", "") != "nr":
+            return self
+        return replace(self, model="cdl-c" if profile.array.calibrated else "tdl-c")
+
+    @property
+    def frames_in_a_drop(self) -> int | None:
+        """None if one drop lasts for ever."""
+        lasting = self._given("correlation", "doppler_hz", "max_doppler_hz", "speed_kmh")
+        return self.drop_frames or (None if lasting else 1)
 
     def build(self, profile: Profile, seed: int) -> Fading:
         model = self._checked_model()
@@ -126,9 +140,8 @@ class FadingOptions:
         return fading
 
     def _rays(self, profile: Profile, seed: int, model: str) -> RayFading:
-        dopplers, drop_frames = self._max_dopplers(profile), self.drop_frames
-        if dopplers is None:
-            dopplers, drop_frames = np.zeros(profile.users), drop_frames or 1
+        dopplers, drop_frames = self._max_dopplers(profile), self.frames_in_a_drop
+        dopplers = np.zeros(profile.users) if dopplers is None else dopplers
         line = delay_lines().get(model)
         draw: Callable[[int], Rays]
         if line is None:
@@ -189,6 +202,8 @@ def _ray_fading(
     _check_size("users x paths x taps", paths * fading.length)
     _check_size("time modes x users x paths x antennas", fading.modes * paths * profile.antennas)
     window = profile.channel.taps + profile.channel.late
+    if getattr(profile, "waveform", "") == "nr":  # whose receivers span the prefix
+        window = profile.ofdm.prefix + 1
     for limit, what, effect in (
         (profile.ofdm.prefix, "the prefix of", "symbols will interfere with one another"),
         (window - 1, "the receiver's last tap, at", "raise channel.taps or channel.late"),
@@ -213,6 +228,9 @@ def _per_user(
     if given is None:
         return None
     values = np.array(given, object).ravel()
+    radios, owners = np.unique(first_layers(profile), return_inverse=True)
+    if len(values) == len(radios):
+        values = values[owners]
     if len(values) not in (1, profile.users):
         raise InputError(
             f"{name} takes one number or {profile.users}, one for each user, not {len(values)}"

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..link.profile import Profile
+
 _UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
@@ -18,9 +20,8 @@ class Purpose(IntEnum):
     RAYS = 7
     TONE = 8
     INTERFERER = 9
-    CLOCKS = 10
-    IQ_IMBALANCE = 11
-    SKEW = 12
+    USER_FAULTS = 10
+    ANTENNA_FAULTS = 11
 
 
 def generator(seed: int, purpose: Purpose, frame: int = 0) -> np.random.Generator:
@@ -41,6 +42,15 @@ def complex_normal(
 def random_phases(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """Uniform on the unit circle, from a table: the sine and cosine would cost ten times more."""
     return _UNIT_CIRCLE.take(random.integers(0, len(_UNIT_CIRCLE), shape, np.uint8))
+
+
+def first_layers(profile: Profile) -> np.ndarray:
+    """[user]: the first user of the same radio, whose place and oscillator it shares.
+
+    Only an NR profile has several, as the layers of one phone.
+    """
+    owners = list(getattr(profile, "transmitters", range(profile.users)))
+    return np.array([owners.index(owner) for owner in owners])
 
 
 def payload_bits(seed: int, frame: int, users: int, count: int) -> np.ndarray:

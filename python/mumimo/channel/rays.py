@@ -72,7 +72,7 @@ class RayFading:
         users, count, modes, antennas = paths.shape
         taps = (pulses @ paths.reshape(users, count, -1).view(np.float32)).view(np.complex64)
         taps = taps.reshape(users, -1, modes, antennas).transpose(1, 2, 0, 3)
-        return ImpulseResponse(taps, self._precursor)
+        return ImpulseResponse(taps, self._precursor, self._profile.frame_length)
 
     def pdp(self, frame: int) -> np.ndarray:
         rays, pulses, _ = self._drop(frame)

@@ -1,7 +1,7 @@
 """Channels that were measured, or made by another program: taps or rays, in a cycle of drops."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -172,7 +172,7 @@ def _ray_arrays(name: str, source: PathLike | Mapping[str, Any]) -> list[np.ndar
         elif isinstance(source, Mapping):
             values = np.asarray(source[key])
         else:
-            values = find_array(source, open_arrays(source), key).read()
+            values = arrays[find_array(source, cast(dict, arrays), key)].read()
         if values.dtype.kind not in ("fciu" if ours == "gains" else "fiu"):
             raise InputError(f"{name} cannot have {ours} of type {values.dtype}")
         found.append(values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.messages import power
-from .impulse_response import ImpulseResponse
+from .impulse_response import ImpulseResponse, signed_bins
 from .layout import FrameLayout
 from .ofdm import frequency_response
 from .profile import Profile
@@ -18,7 +18,8 @@ class Truth:
     taps: np.ndarray  # [antenna, user, tap] in mid-frame, with every gain included
     pdp: np.ndarray  # [user, tap]: the taps' mean powers
     sent: np.ndarray  # [sample, user]
-    #: The whole channel, where `taps` cannot hold it: it moves, or has fractional delays.
+    #: The whole channel, where `taps` cannot hold it: it moves, or has offsets or
+    #: fractional delays.
     impulse_response: ImpulseResponse | None = None
     #: [user]: true for those that skipped this frame. One whose channel is zero did not.
     silent: np.ndarray | None = None
@@ -28,14 +29,23 @@ class Truth:
         """[user]: true for those that sent this frame, and so count in the score."""
         return np.ones(len(self.pdp), bool) if self.silent is None else ~self.silent
 
+    @property
+    def audible(self) -> np.ndarray:
+        """[user]: true for those that reach the array at all, and so have an NMSE."""
+        return self._whole.modes.any(axis=(0, 1, 3))
+
+    @property
+    def _whole(self) -> ImpulseResponse:
+        return self.impulse_response or ImpulseResponse(self.taps.T[:, None])
+
     def response(self, layout: FrameLayout, early: int = 0) -> np.ndarray:
         """The true gain of each element, [user, antenna, symbol, subcarrier], made on demand.
 
-        It suits a grid whose DFT windows open `early` samples into the prefix. The result is a
-        read-only view of an array that lies in memory as [symbol, subcarrier, user, antenna].
+        It suits a grid whose DFT windows open `early` samples into the prefix. It includes
+        the radios' offsets in time and frequency, but not their IQ imbalance or mirroring. The
+        result is a read-only view of an array that lies as [symbol, subcarrier, user, antenna].
         """
-        whole = self.impulse_response or ImpulseResponse(self.taps.T[:, None])
-        response = whole.response(layout, early)
+        response = self._whole.response(layout, early)
         shape = (len(layout.starts), *response.shape[1:])
         return np.broadcast_to(response, shape).transpose(2, 3, 0, 1)
 
@@ -54,25 +64,46 @@ def nmse(true_taps: np.ndarray, estimate: np.ndarray, early: int = 0) -> np.ndar
     return ratio.sum(axis=1) / live.sum(axis=1).clip(1)
 
 
-def in_band_nmse(profile: Profile, true_taps: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-    """As `nmse`, on the used subcarriers, and after each user's best delay and phase.
+def channel_error(profile: Profile, truth: Truth | np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """[user]: the NMSE of an estimate, on the used subcarriers. It is 0 for an inaudible user.
 
-    Guard bands hide part of the taps, and a synchronised receiver has its own origin of time.
+    `truth` is a `Truth`, or its taps. The estimate is either the taps of mid-frame, [antenna,
+    user, tap] with delay 0 at `channel.early`, or a response as `Truth.response` gives it for
+    windows that open `channel.early` samples early.
+
+    Guard bands hide part of the taps, so responses are compared; with none, that is the paper's
+    NMSE. A synchronised receiver has its own origins of time and frequency, so it is granted each
+    user's best delay, and best phase in each symbol. So are taps, if the radios have offsets.
     """
-    layout, oversampled = profile.layout, 64 * profile.ofdm.subcarriers
-    true, estimated = (frequency_response(layout, taps.T) for taps in (true_taps, estimate))
-    centred = (layout.bins + layout.size // 2) % layout.size - layout.size // 2
-    spectrum = np.zeros((profile.users, oversampled), complex)
-    spectrum[:, centred] = np.einsum("knm,knm->nk", estimated, true.conj())
-    match = np.fft.ifft(spectrum)
-    delay = np.abs(match).argmax(axis=1)
-    phase = np.angle(match[np.arange(profile.users), delay])
-    turns = np.exp(1j * (2 * np.pi * np.outer(centred, delay) / oversampled - phase))
-    return nmse(true.T, (estimated * turns[..., None].astype(np.complex64)).T)
+    layout, early = profile.layout, profile.channel.early
+    whole = truth._whole if isinstance(truth, Truth) else ImpulseResponse(truth.T[:, None])
+    synchronised = profile.frame.preamble or (estimate.ndim == 3 and whole.radios is not None)
+    if estimate.ndim == 3:
+        taps_suffice = whole.modes.shape[:2] == (profile.channel.taps, 1) and not whole.precursor
+        if taps_suffice and len(layout.bins) == layout.size and not synchronised:
+            return nmse(whole.modes[:, 0].T, estimate, early)
+        whole, estimated = whole.frozen(), frequency_response(layout, estimate.T)[None]
+    else:
+        estimated = estimate.transpose(2, 3, 0, 1)
+    true, estimated = np.broadcast_arrays(whole.response(layout, early, synchronised), estimated)
+    if synchronised:
+        estimated = estimated * _best_turns(layout, true, estimated)[..., None]
+    shape = (-1, *true.shape[2:])
+    return nmse(true.reshape(shape).T, estimated.reshape(shape).T)
 
 
-def channel_error(profile: Profile, true_taps: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-    """[user]: whichever NMSE suits the profile."""
-    if profile.frame.preamble:
-        return in_band_nmse(profile, true_taps, estimate)
-    return nmse(true_taps, estimate, profile.channel.early)
+def _best_turns(layout: FrameLayout, true: np.ndarray, estimated: np.ndarray) -> np.ndarray:
+    """[symbol, subcarrier, user]: the phase ramps that bring an estimate nearest the truth."""
+    bins, oversampled = signed_bins(layout), 8 * layout.size
+    products = np.einsum("tknm,tknm->tnk", estimated, true.conj(), dtype=complex)
+    spectrum = np.zeros((*products.shape[:2], oversampled), complex)
+    spectrum[..., bins] = products
+    slope = 2 * np.pi * np.abs(np.fft.ifft(spectrum)).sum(axis=0).argmax(axis=1) / oversampled
+    centred = bins - bins.mean()
+    for _ in range(4):  # Newton's steps in the slope, between which the phases are found anew
+        turns = np.exp(1j * np.outer(slope, centred))
+        turns = turns * np.exp(-1j * np.angle((products * turns).sum(axis=2, keepdims=True)))
+        turned = (products * turns).sum(axis=0)
+        curvature = turned.real @ centred**2
+        slope -= (turned.imag @ centred) / np.where(curvature > 0, curvature, np.inf)
+    return turns.swapaxes(1, 2).astype(np.complex64)
