@@ -8,11 +8,14 @@ from typing import Any
 from ..errors import InputError, check_choice
 from ..files import PathLike, read_text, reading
 from ..settings import flatten, parse_toml
+from .nr.profile import NrProfile
 from .profile import FORMAT, Profile
 
 _BUILT_IN = Path(__file__).with_name("profiles")
+_WAVEFORMS = {"paper": Profile, "nr": NrProfile}
 
-ProfileLike = Profile | PathLike | Mapping[str, Any]
+AnyProfile = Profile | NrProfile
+ProfileLike = AnyProfile | PathLike | Mapping[str, Any]
 
 
 def built_in_profiles() -> list[str]:
@@ -21,9 +24,12 @@ def built_in_profiles() -> list[str]:
 
 def load_profile(
     source: ProfileLike = "paper-64x8", settings: Mapping[str, Any] | None = None
-) -> Profile:
-    """A built-in profile, a TOML file or a table, with `settings` such as {"array.rows": 8}."""
-    if isinstance(source, Profile):
+) -> Any:
+    """A built-in profile, a TOML file or a table, with `settings` such as {"array.rows": 8}.
+
+    It is a `Profile`, or an `NrProfile` if it says `waveform = "nr"`.
+    """
+    if isinstance(source, AnyProfile):
         return source.changed(settings) if settings else source
     if isinstance(source, Mapping):
         return _from_table(source, settings or {})
@@ -42,7 +48,14 @@ def load_profile(
     return _from_table({"name": Path(source).stem, **table}, settings or {})
 
 
-def _from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Profile:
+def load_nr_profile(source: ProfileLike) -> NrProfile:
+    profile = load_profile(source)
+    if not isinstance(profile, NrProfile):
+        raise InputError(f'profile {profile.name} is not of 5G NR (waveform = "nr")')
+    return profile
+
+
+def _from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> AnyProfile:
     table = dict(table)
     version = table.pop("format", FORMAT)
     if version not in (FORMAT, str(FORMAT)):
@@ -50,7 +63,16 @@ def _from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Profil
     base = table.pop("base", None)
     if base is not None:
         check_choice("base profile", base, built_in_profiles())
-    return (load_profile(base) if base else Profile()).changed(_merged(table, settings))
+    waveform = table.pop("waveform", None)
+    if waveform is not None:
+        check_choice("waveform", waveform, _WAVEFORMS)
+    elif not base and ("carrier" in table or "grants" in table):
+        raise InputError('[carrier] and [[grants]] need waveform = "nr" at the top of the profile')
+    kind = _WAVEFORMS[waveform or "paper"]
+    start = load_profile(base) if base else kind()
+    if waveform and not isinstance(start, kind):
+        raise InputError(f"base profile {base} does not have waveform {waveform!r}")
+    return start.changed(_merged(table, settings))
 
 
 def _merged(table: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
