@@ -1,6 +1,6 @@
 """Drops of 3GPP's clustered delay lines (TR 38.901, 7.7.1) at a planar array.
 
-The panel faces along x. Its columns follow one another along y, and its rows upwards along z.
+The panel faces along x. Its columns follow one another along y, and its rows downwards along z.
 Each user has one vertical, isotropic antenna. Of a phone's layers, every second is horizontal.
 """
 
@@ -86,8 +86,8 @@ def steering(array: Array, azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarra
 
     azimuth, zenith = np.radians(azimuth), np.radians(zenith)
     across = along(array.columns, array.column_spacing * np.sin(zenith) * np.sin(azimuth))
-    upward = along(array.rows, array.row_spacing * np.cos(zenith))
-    return (across[..., None] * upward[..., None, :]).reshape(*azimuth.shape, -1)
+    downward = along(array.rows, -array.row_spacing * np.cos(zenith))
+    return (across[..., None] * downward[..., None, :]).reshape(*azimuth.shape, -1)
 
 
 def sector_pattern(azimuth: np.ndarray, zenith: np.ndarray) -> np.ndarray:
