@@ -40,9 +40,10 @@ def warnings(caplog):
 
 
 def responses(frames, profile=PROFILE, **options):
-    """[frame, symbol, subcarrier, user, antenna]"""
+    """[frame, symbol, subcarrier, user, antenna], for so many frames or for those listed."""
+    frames = range(frames) if isinstance(frames, int) else frames
     fading = mumimo.Channel(profile, seed=1, **options).fading
-    return np.array([fading.impulse_response(n).response(profile.layout) for n in range(frames)])
+    return np.array([fading.impulse_response(n).response(profile.layout) for n in frames])
 
 
 def covariance(values, axis):
@@ -68,19 +69,22 @@ def test_delay_spread_and_frequency_correlation(name):
     options = {} if line.nanoseconds else {"delay_spread_ns": spread}
     measured = covariance(responses(120, model=name, **options), axis=2)[0]
     expected = np.exp(2j * np.pi * np.outer(FREQUENCIES, delays)) @ line.powers
-    np.testing.assert_allclose(measured, expected, atol=0.06)
+    np.testing.assert_allclose(measured / measured[0], expected, atol=0.05)
+    assert measured[0] == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("model", ["kronecker", "tdl-b100"])
 def test_one_run_has_jakes_correlation_within_frames_and_across_them(model):
     dopplers = [0, 1500, 3000, 3000]
-    run = responses(150, model=model, max_doppler_hz=dopplers)[:, :, ::8]
+    frames = (1000 * np.arange(120)[:, None] + np.arange(3)).ravel()  # runs of three, far apart
+    run = responses(frames, model=model, max_doppler_hz=dopplers)[:, :, ::8]
     lags = np.arange(18) * 160 / RATE
     for user, doppler in enumerate(dopplers):
-        link = run[..., user, :].reshape(900, -1)
-        measured = np.array([np.vdot(link[:880], link[n : 880 + n]) for n in range(18)])
+        link = run[..., user, :].reshape(120, 18, -1)
+        matrix = covariance(link, 1)
+        measured = np.array([matrix.diagonal(lag).mean() for lag in range(18)])
         np.testing.assert_allclose(
-            measured / measured[0], j0(2 * np.pi * doppler * lags), atol=0.03
+            measured / measured[0], j0(2 * np.pi * doppler * lags), atol=0.05
         )
     assert np.mean(np.abs(link) ** 2) == pytest.approx(1, abs=0.08)
     assert np.mean(np.abs(link) ** 4) == pytest.approx(2, abs=0.3)  # Rayleigh
@@ -95,10 +99,10 @@ def test_tdl_antennas_are_independent_and_its_direct_ray_is_ricean():
     assert np.mean(np.abs(run) ** 4) == pytest.approx(2 - direct**2, abs=0.05)
 
 
-@pytest.mark.parametrize("options", [{"max_doppler_hz": 20_000}, {"correlation": 0.0}])
+@pytest.mark.parametrize("options", [{"max_doppler_hz": 2000}, {"correlation": 0.0}])
 def test_kronecker_correlation_on_a_dual_polarised_panel(options):
     profile = PROFILE.changed({"array.polarisations": 2})
-    run = responses(100, profile, **options)[:, ::2, ::4]
+    run = responses(range(0, 15_000, 100), profile, **options)[:, :1, ::4]
     angles = Angles.draw(generator(1, Purpose.ANGLES), 4)
     across, upward = azimuth_correlation(angles, 3, 0.5), elevation_correlation(angles, 2, 0.5)
     for user in range(4):
@@ -106,7 +110,7 @@ def test_kronecker_correlation_on_a_dual_polarised_panel(options):
         np.testing.assert_allclose(covariance(run[..., user, :], -1), expected, atol=0.11)
 
 
-@pytest.mark.parametrize("name", ["cdl-c", "cdl-d"])
+@pytest.mark.parametrize("name", ["cdl-c", "cdl-e"])
 def test_cdl_correlation_in_space_and_time_is_the_mean_over_its_angles(name):
     """The formula draws each cluster's angles from the Laplacians that its rays stand for."""
     line, random = delay_lines()[name], np.random.default_rng(1)

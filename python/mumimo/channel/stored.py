@@ -1,5 +1,6 @@
 """Channels that were measured, or made by another program: taps or rays, in a cycle of drops."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -149,7 +150,7 @@ def _ray_type(profile: Profile) -> np.dtype:
 
 
 def _path(source: Any, what: str) -> PathLike:
-    if not isinstance(source, PathLike):
+    if not isinstance(source, str | os.PathLike):
         form = "a NumPy array" if what == "taps" else "a dictionary of arrays"
         raise InputError(f"{what} must be a file's name or {form}, not {type(source).__name__}")
     return source
