@@ -5,7 +5,7 @@ function(add_simd_path name tag lanes)
   add_library(${name} OBJECT ${kernel_sources})
   target_compile_definitions(${name} PRIVATE
       MUMIMO_NAMESPACE=${name} MUMIMO_PATH=${tag} MUMIMO_LANES=${lanes})
-  target_compile_options(${name} PRIVATE ${ARGN})
+  target_compile_options(${name} PRIVATE -fno-math-errno ${ARGN})
   target_link_libraries(_native PRIVATE $<TARGET_OBJECTS:${name}>)
   add_dependencies(_native ${name})
 endfunction()

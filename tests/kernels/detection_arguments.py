@@ -38,12 +38,12 @@ class Arguments(RandomArrays):
         return self.complex("TSM"), self.real("M"), channel, *state, *outputs
 
     def separate_users(self):
-        channel = self.complex("SNM")
-        gram = np.einsum("knm,kjm->njk", channel.conj(), channel).copy()
+        ends, channel = self.ends(), self.complex("GSNM")
+        gram = np.einsum("gknm,gkjm->gnjk", channel.conj(), channel).copy()
         prior = self.gaussian("NTS")
         prior.variance.flat[:: 3 if self.L % 2 else 1] = 1e-8 if self.L % 2 else 0.7
-        outputs = self.natural("NTS"), self.complex("NTS"), self.complex("NNS")
-        return gram, self.complex("NTS"), prior, *outputs
+        outputs = self.natural("NTS"), self.complex("NTS"), self.complex("GNNS")
+        return ends, gram, self.complex("NTS"), prior, *outputs
 
     def renew_priors(self):
         evidence = self.natural("NTS")

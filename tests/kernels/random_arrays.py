@@ -31,5 +31,11 @@ class RandomArrays:
     def natural(self, axes, high=1.0):
         return Natural(self.real(axes, high / 10, high), self.complex(axes))
 
+    def ends(self):
+        """Of G segments of the T symbols."""
+        ends = np.union1d(self.random.integers(1, self.T + 1, 2), [self.T]).astype(np.int32)
+        self.G = len(ends)
+        return ends
+
     def misfit(self):
         return np.zeros((2, self.M), np.float32)

@@ -48,13 +48,14 @@ MUMIMO_KERNEL(MatchUsers);
 
 /// The joint Gaussian posterior of the users on each resource element.
 struct SeparateUsers {
-    Index symbols, subcarriers, users;
-    const Sample* gram;
+    Index symbols, subcarriers, users, segments;
+    const std::int32_t* ends; // [segment]: the symbol after each run that shares a Gram matrix
+    const Sample* gram;       // [segment, user, user, subcarrier]; the lower triangle is read
     const Sample* matched;
-    GaussiansIn prior;     // [user, symbol, subcarrier]; variances must be positive
+    GaussiansIn prior;     // [user, symbol, subcarrier]; variances must not be negative
     NaturalsOut extrinsic; // likewise
     Sample* mean;          // likewise
-    Sample* covariance;    // [user, user, subcarrier], summed over symbols
+    Sample* covariance;    // as `gram`, summed over each segment's symbols; or null
 };
 MUMIMO_KERNEL(SeparateUsers);
 

@@ -1,6 +1,6 @@
 // Each function here has the arguments of its twin in kernels/plain_detection.py, which documents
 // them.
-#include "arguments.h"
+#include "segments.h"
 #include <gnuradio/mumimo/detection.h>
 
 namespace gr::mumimo
@@ -60,15 +60,17 @@ void match_users(Array received, Array noise, Pair channel, Array fed_back, Arra
                      a.out<Sample>(gram, "gram", "NNS"), a.out<Sample>(matched, "matched", "NTS")});
 }
 
-void separate_users(Array gram, Array matched, Pair prior, Pair extrinsic, Array mean,
-                    Array covariance)
+void separate_users(Array ends, Array gram, Array matched, Pair prior, Pair extrinsic, Array mean,
+                    const py::object& covariance)
 {
     Arguments a;
     const auto* filtered = a.in<Sample>(matched, "matched", "NTS");
+    const auto* matrices = a.in<Sample>(gram, "gram", "GNNS");
     a.run(SeparateUsers{
-        a['T'], a['S'], a['N'], a.in<Sample>(gram, "gram", "NNS"), filtered,
+        a['T'], a['S'], a['N'], a['G'], segment_ends(a, ends), matrices, filtered,
         a.gaussians(prior, "prior", "NTS"), a.naturals_out(extrinsic, "extrinsic", "NTS"),
-        a.out<Sample>(mean, "mean", "NTS"), a.out<Sample>(covariance, "covariance", "NNS")});
+        a.out<Sample>(mean, "mean", "NTS"),
+        covariance.is_none() ? nullptr : a.out<Sample>(covariance, "covariance", "GNNS")});
 }
 
 void renew_priors(float damping, Pair evidence, Pair from_code, Pair belief, Pair prior,

@@ -88,25 +88,35 @@ def match_users(
     matched[:] = np.einsum("knm,tkm->ntk", mean.conj(), cleaned * weight) - fed_back * bias
 
 
+def segments(ends: np.ndarray) -> list[slice]:
+    """The runs of symbols that end at `ends`."""
+    return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]
+
+
 def separate_users(
+    ends: np.ndarray,
     gram: np.ndarray,
     matched: np.ndarray,
     prior: Gaussian,
     extrinsic: Natural,
     mean: np.ndarray,
-    covariance: np.ndarray,
+    covariance: np.ndarray | None,
 ) -> None:
-    """S = (G + diag(1 / v))^-1 and mu = S (z + x / v), then each user's prior divided out."""
-    lower = gram.transpose(2, 0, 1).astype(complex)
-    full = np.tril(lower) + np.tril(lower, -1).conj().swapaxes(1, 2)
+    """S = (G + diag(1 / v))^-1 and mu = S (z + x / v), then each user's prior divided out.
+
+    `gram` and `covariance` are [segment, n, j, k]; the covariance is summed over each segment.
+    """
+    lower = gram.repeat(np.diff(ends, prepend=0), axis=0).transpose(0, 3, 1, 2).astype(complex)
+    full = np.tril(lower) + np.tril(lower, -1).conj().swapaxes(2, 3)
     inverse_prior = 1 / prior.variance.astype(float)
-    joint = np.linalg.inv(full + np.einsum("ntk,nj->tknj", inverse_prior, np.eye(len(gram))))
+    joint = np.linalg.inv(full + np.einsum("ntk,nj->tknj", inverse_prior, np.eye(len(mean))))
     mu = np.einsum("tknj,jtk->ntk", joint, matched + prior.mean * inverse_prior)
     marginal = np.einsum("tknn->ntk", joint).real
     extrinsic.precision[:] = 1 / marginal - inverse_prior
     extrinsic.weighted[:] = mu / marginal - prior.mean * inverse_prior
     mean[:] = mu
-    covariance[:] = np.einsum("tknj->njk", joint)
+    if covariance is not None:
+        covariance[:] = [np.einsum("tknj->njk", joint[rows]) for rows in segments(ends)]
 
 
 def renew_priors(
@@ -137,14 +147,14 @@ def channel_messages(
     p = |mu|^2 (1 - (W S W^H)_mm / tau) / tau, and r = s conj(mu) - (W S) / tau + p W.
     """
     symbols = len(cleaned)
-    doubt = np.einsum("kjm,jnk,km->knm", channel, covariance, weight)
-    leverage = np.einsum("knm,knm->km", doubt, channel.conj()).real / symbols
-    trust = weight * (1 - leverage).clip(0)
+    channel_covariance = np.einsum("kjm,jnk,km->knm", channel, covariance, weight)
+    leverage = np.einsum("knm,knm->km", channel_covariance, channel.conj()).real / symbols
+    free_weight = weight * (1 - leverage).clip(0)
     residual[:] = (cleaned - np.einsum("knm,ntk->tkm", channel, mean)) * weight
-    evidence.precision[:] = np.einsum("ntk,km->knm", power(mean), trust)
-    gradient = np.einsum("tkm,ntk->knm", residual, mean.conj()) - doubt
+    evidence.precision[:] = np.einsum("ntk,km->knm", power(mean), free_weight)
+    gradient = np.einsum("tkm,ntk->knm", residual, mean.conj()) - channel_covariance
     evidence.weighted[:] = gradient + evidence.precision * channel
-    misfit[:] = power(residual).sum(axis=(0, 1)), symbols * trust.sum(axis=0)
+    misfit[:] = power(residual).sum(axis=(0, 1)), symbols * free_weight.sum(axis=0)
 
 
 def assess(

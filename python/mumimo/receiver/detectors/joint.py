@@ -18,7 +18,8 @@ class JointDetector:
 
     def __init__(self, frame: Observation) -> None:
         self._frame = frame
-        users, _, subcarriers = frame.symbol_shape
+        users, symbols, subcarriers = frame.symbol_shape
+        self._ends = np.array([symbols], np.int32)  # one segment: the channel stands still
         self._prior = Gaussian.centred(frame.symbol_shape)
         self._mean = zeros(frame.symbol_shape, np.complex64)
         self._energy = np.ones((2, users, subcarriers), np.float32)
@@ -80,9 +81,8 @@ class JointDetector:
     def _separate(self) -> Natural:
         extrinsic = Natural.empty(self._mean.shape)
         prior = self._distortion.radiated(self._prior)
-        kernels.separate_users(
-            self._gram, self._matched, prior, extrinsic, self._mean, self._covariance
-        )
+        gram, covariance = self._gram[None], self._covariance[None]
+        kernels.separate_users(self._ends, gram, self._matched, prior, extrinsic, self._mean, covariance)
         return extrinsic
 
 

@@ -1,0 +1,102 @@
+"""Plain twins of the kernels for a channel that changes across the grid.
+
+Indices are n and j for stream, m for antenna, t for symbol, k for subcarrier, q and r for time
+mode, and g for segment: a run of symbols, up to one of `ends`, in which the channel is
+w[n, g, m, k] = sum_q basis[n, g, q] modes[n, q, m, k].
+"""
+
+import numpy as np
+
+from .messages import Gaussian, Natural, power
+from .plain_detection import segments
+
+
+def match_streams(
+    ends: np.ndarray,
+    modes: np.ndarray,
+    basis: np.ndarray,
+    variance: np.ndarray,
+    noise: np.ndarray,
+    received: np.ndarray,
+    belief: Gaussian,
+    fed_back: np.ndarray,
+    residual: np.ndarray | None,
+    weight: np.ndarray,
+    gram: np.ndarray,
+    matched: np.ndarray,
+) -> None:
+    """As `match_users`, for each segment. `variance` [n, g, m] is that of w.
+
+    `residual` [m, t, k] is None before any feedback. It is replaced by the corrected samples.
+    """
+    lower = np.tri(len(modes), dtype=bool)
+    for g, rows in enumerate(segments(ends)):
+        w, nu = np.einsum("nq,nqmk->nmk", basis[:, g], modes), variance[:, g]
+        weight[g] = 1 / (noise[:, None] + nu.T @ belief.energy[:, rows].mean(axis=1))
+        gram[g, lower] = np.einsum("nmk,mk,jmk->njk", w.conj(), weight[g], w)[lower]
+        cleaned, self_bias = received[:, rows], 0
+        if residual is not None:
+            influence = nu.T @ power(belief.mean[:, rows]).mean(axis=1)
+            self_bias = (nu @ power(residual[:, rows]).mean(axis=1))[:, None]
+            residual[:, rows] = cleaned = cleaned + residual[:, rows] * influence[:, None]
+        filtered = np.einsum("nmk,mk,mtk->ntk", w.conj(), weight[g], cleaned)
+        matched[:, rows] = filtered - fed_back[:, rows] * self_bias
+
+
+def mode_messages(
+    ends: np.ndarray,
+    modes: np.ndarray,
+    basis: np.ndarray,
+    new_basis: np.ndarray,
+    change: np.ndarray,
+    antenna_weight: np.ndarray,
+    weight: np.ndarray,
+    cleaned: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    evidence: Natural,
+    residual: np.ndarray,
+    misfit: np.ndarray,
+) -> None:
+    """As `channel_messages`, projected on `new_basis` [n, g, r].
+
+    The precision of mode r is evidence.precision[n, r, k] * antenna_weight[m]. `change` [n, r, q]
+    gives the old estimate in the new basis, about which the likelihood is expanded.
+    """
+    precision, weighted = np.zeros_like(evidence.precision), np.zeros_like(evidence.weighted)
+    for g, rows in enumerate(segments(ends)):
+        w, x = np.einsum("nq,nqmk->nmk", basis[:, g], modes), mean[:, rows]
+        channel_covariance = np.einsum("jmk,jnk,mk->nmk", w, covariance[g], weight[g])
+        leverage = (channel_covariance * w.conj()).real.sum(axis=0) / x.shape[1]
+        free_weight = weight[g] * (1 - leverage).clip(0)
+        s = (cleaned[:, rows] - np.einsum("nmk,ntk->mtk", w, x)) * weight[g][:, None]
+        residual[:, rows] = s
+        misfit[:, g] = power(s).sum(axis=(1, 2)), x.shape[1] * free_weight.sum(axis=1)
+        gradient = np.einsum("mtk,ntk->nmk", s, x.conj()) - channel_covariance
+        curvature = power(x).sum(axis=1) * (free_weight / antenna_weight[:, None]).mean(axis=0)
+        weighted += np.einsum("nr,nmk->nrmk", new_basis[:, g], gradient)
+        precision += np.einsum("nr,nk->nrk", new_basis[:, g] ** 2, curvature)
+    weighted += np.einsum("nrk,m,nrq,nqmk->nrmk", precision, antenna_weight, change, modes)
+    evidence.precision[:], evidence.weighted[:] = precision, weighted
+
+
+def solve_delays(
+    lags: np.ndarray,
+    antenna_weight: np.ndarray,
+    prior: np.ndarray,
+    matched: np.ndarray,
+    mean: np.ndarray,
+    statistics: np.ndarray,
+) -> None:
+    """mean = (antenna_weight A + diag(1 / prior))^-1 matched, for each band, group and antenna.
+
+    A is Hermitian Toeplitz with the first column `lags` [band, group, delay]. `statistics` gets
+    the sums over bands of |mean|^2 / prior, gamma and gamma^2, with gamma = 1 - variance / prior.
+    """
+    index = np.arange(lags.shape[2])
+    both_ways = np.concatenate([lags, lags[..., :0:-1].conj()], axis=2).astype(complex)
+    gram = np.einsum("bnij,m->bnmij", both_ways[..., index[:, None] - index], antenna_weight)
+    covariance = np.linalg.inv(gram + np.einsum("inm,ij->nmij", 1 / prior, np.eye(len(index))))
+    mean[:] = np.einsum("bnmij,bjnm->binm", covariance, matched)
+    gamma = 1 - np.einsum("bnmii->binm", covariance).real / prior
+    statistics[:] = np.sum([power(mean) / prior, gamma, gamma**2], axis=1)
