@@ -44,10 +44,25 @@ parameters:
   default: 'False'
   hide: part
 - id: threads
-  label: Threads
+  label: Workers
   dtype: int
   default: '0'
   hide: part
+- id: real_time
+  label: Real time
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if real_time else 'part' }
+- id: max_delay
+  label: Longest wait (s)
+  dtype: float
+  default: '0.05'
+  hide: ${ 'part' if real_time else 'all' }
+- id: min_iterations
+  label: Lowest cap
+  dtype: int
+  default: '2'
+  hide: ${ 'part' if real_time else 'all' }
 - id: outputs
   label: Outputs up to
   dtype: string
@@ -118,6 +133,8 @@ asserts:
 - ${ 0 <= iterations <= 100 }
 - ${ 0 <= damping <= 1 }
 - ${ 0 <= threads <= 64 }
+- ${ 0.001 <= max_delay <= 10 }
+- ${ 1 <= min_iterations <= 100 }
 - ${ outputs in ('bits', 'taps', 'symbols', 'monitor') }
 - ${ per_antenna_noise in (None, True, False) }
 - ${ mumimo.Receiver(profile, receiver, track_channel=track_channel) }
@@ -130,7 +147,8 @@ templates:
         ${profile}, ${receiver}, noise_variance=${noise_variance} or None,
         iterations=${iterations} or None, early_stop=${early_stop}, damping=${damping} or None,
         per_antenna_noise=${per_antenna_noise}, track_channel=${track_channel}, threads=${threads},
-        outputs=${outputs}, truth_ports=${truth_ports})
+        outputs=${outputs}, truth_ports=${truth_ports}, real_time=${real_time},
+        max_delay=${max_delay}, min_iterations=${min_iterations})
   callbacks:
   - set_receiver(${receiver})
   - set_noise_variance(${noise_variance} or None)
@@ -142,8 +160,9 @@ documentation: |-
   Noise variance: 0 learns it.
   Iterations, Damping: 0 takes the receiver's own.
   Noise per antenna: True, False, or None for "if the profile has a preamble".
-  Track channel: carry the channel belief between frames. They then run on one thread.
-  Threads: 0 is one for each core, up to 8.
+  Track channel: carry the channel belief between frames. They then run on one worker.
+  Workers: the processes that decode frames; 0 is one for each core.
+  Real time: for a live source, which cannot wait. Under load, iterations are first capped, down to the lowest cap, and then frames that have waited too long are dropped. The report counts both. A dropped frame gives zeros on the streams, and its tag says so.
   Outputs up to: bits, the estimated taps, the equalised symbols, then for each frame its iterations, the PDP in dB, and user 0's angular spectrum in dB.
   The port "report" gives a dictionary for each frame, and "packets" a PDU for each user that sent.
 

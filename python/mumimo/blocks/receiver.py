@@ -1,40 +1,47 @@
 """The turbo receiver as a block."""
 
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from concurrent.futures import TimeoutError as StillRunning
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .. import limits
-from ..errors import check_count
 from ..kernels.messages import power
 from ..link.profile_files import ProfileLike
 from ..link.truth import Truth
 from ..receiver.receiver import Receiver
 from ..receiver.result import Result
+from ..study.reception import worker_count
 from . import ports
 from .base import FrameBlock
-from .reports import output_items, output_ports, packets, report
+from .pacing import Pacer
+from .parallel import ParallelBlock
+from .reports import Delivery, Reporter, Wanted, output_ports
 
-#: How long to wait on the oldest frame before looking for more input, in seconds.
-_GLANCE = 0.003
-#: Each thread holds the GIL a tenth of the time or more, so further ones would only cost memory.
-_USEFUL_THREADS = 8
+_REAL_TIME_FIGURES = ("capped_frames", "dropped_frames", "latency")
 
 
-class turbo_receiver(FrameBlock):
-    """Aligned frames from the array to every user's bits. `options` are those of `Receiver`.
+class turbo_receiver(ParallelBlock, FrameBlock):
+    """Aligned frames from the array to every user's bits.
 
-    Frames run on `threads` (0: one a core, up to 8) and leave in order. `outputs` names the last of
-    the ports wanted: "bits", "taps", "symbols", or "monitor" (iterations, PDP, angular spectrum).
-    Messages go to `report` and `packets`, and `on_frame` gets each Result and its first sample.
-    A bound or an oracle has two more inputs (`truth_ports`): the true taps and the sent samples.
+    Messages go to `report` and `packets`. A frame that is dropped, or lost with its worker, gives
+    no message, and zeros on the streams, so that they keep in step; its `frame` tag says `dropped`.
+
+    Args:
+        profile: The link.
+        receiver: Its name.
+        threads: The number of worker processes; 0 is one for each core. Frames leave in order.
+        outputs: The last of the ports wanted: "bits", "taps", "symbols", or "monitor"
+            (iterations, PDP, angular spectrum).
+        truth_ports: Two more inputs, the true taps and the sent samples. A bound needs them.
+        on_frame: Called in this process with each Result and its first sample.
+        real_time: Never hold the source back. Under load, cap the iterations, then drop frames.
+        max_delay: In real time, the seconds that a frame may wait for a worker.
+        min_iterations: In real time, the lowest cap.
+        options: Those of `Receiver`.
     """
+
+    borrows_frames = True
 
     def __init__(
         self,
@@ -45,25 +52,30 @@ class turbo_receiver(FrameBlock):
         outputs: str = "bits",
         truth_ports: bool | None = None,
         on_frame: Callable[[Result, int], None] | None = None,
+        real_time: bool = False,
+        max_delay: float = 0.05,
+        min_iterations: int = 2,
         **options: Any,
     ) -> None:
-        check_count("threads", threads, 0, limits.THREADS)
         self._receiver, self._options = Receiver(profile, receiver, **options), options
         self._profile = profile = self._receiver.profile
         self._has_truth = bool(self._receiver.recipe.oracle) if truth_ports is None else truth_ports
         if not self._has_truth:
             self._receiver.require_blind()
-        default_threads = min(limits.usable_cores(), _USEFUL_THREADS)
-        # Each tracked frame needs the one before it.
-        self.threads = 1 if self._receiver.tracks_channel else threads or default_threads
+        workers = worker_count(self._receiver, threads)
+        pacer: Pacer[Any] = Pacer(
+            profile.frame_length / profile.sample_rate, max_delay, min_iterations
+        )
         self._outputs = output_ports(profile, outputs)
-        self._on_frame, self._taken, self._given = on_frame, 0, 0
-        self._jobs: deque[tuple[Future[Result], dict[str, Any]]] = deque()
-        self._pool: ThreadPoolExecutor | None = None
+        self._on_frame, self._real_time, self._taken = on_frame, real_time, 0
         truth = [ports.taps(profile), ports.sent(profile)] * self._has_truth
         super().__init__("turbo_receiver", [ports.received(profile), *truth], self._outputs)
         for name in ("report", "packets"):
             self.message_port_register_out(pmt.intern(name))
+        self.iterations = self._receiver.iterations
+        self.use_workers(Reporter(self._receiver), workers, pacer if real_time else None)
+        if real_time and not (self._receiver.recipe.oracle or self._receiver.tracks_channel):
+            self._warm_up()
 
     def set_receiver(self, name: str) -> None:
         """Takes effect from the next frame."""
@@ -72,55 +84,59 @@ class turbo_receiver(FrameBlock):
     def set_noise_variance(self, variance: float | None) -> None:
         self._replace(self._receiver.recipe.name, self._options | {"noise_variance": variance})
 
-    def _replace(self, name: str, options: dict[str, Any]) -> None:
-        receiver = Receiver(self._profile, name, **options)
-        if not self._has_truth:
-            receiver.require_blind()
-        self._receiver, self._options = receiver, options
-
-    def needs(self) -> list[int]:
-        wanted = super().needs()
-        return [0] * len(wanted) if self._jobs else wanted
-
-    def step(self, inputs: list[np.ndarray]) -> bool:
-        jobs, capacity = self._jobs, self.threads + 1 + self.threads // 2
-        # Each call takes the GIL from the workers, so one call waits, delivers and takes a frame.
-        if len(jobs) == capacity:
-            self._await_oldest(0.1)
-        before = (self._given, self._taken, *self._filled)
-        if jobs and jobs[0][0].done():
-            self._deliver()
-        if len(jobs) < capacity:
-            super().step(inputs)
-        if jobs and before == (self._given, self._taken, *self._filled):
-            self._await_oldest(_GLANCE)
-        return True
+    def take(self, inputs: list[np.ndarray]) -> bool:
+        before = self._taken, self.partial_items
+        FrameBlock.step(self, inputs)
+        return before != (self._taken, self.partial_items)
 
     def process(self, frame: list[np.ndarray], tags: dict[str, Any]) -> None:
         found = {"start": self._taken * self._profile.frame_length, "frequency_offset": 0.0}
         if ports.FRAME_TAG in tags and pmt.is_dict(tags[ports.FRAME_TAG]):
             found |= pmt.to_python(tags[ports.FRAME_TAG]) or {}
         truth = self._truth(frame, tags) if self._has_truth else None
-        self._pool = self._pool or ThreadPoolExecutor(self.threads, "mumimo")
-        self._jobs.append((self._pool.submit(self._receiver.decode, frame[0], truth), found))
+        self.submit((frame[0], truth, self._taken, found, self._wanted()), found)
         self._taken += 1
 
-    def stop(self) -> bool:
-        if self._pool is not None:  # its frames stay queued, for a flowgraph that starts again
-            self._pool.shutdown(wait=False)
-            self._pool = None
-        while self._jobs and self._jobs[0][0].done() and not self._jobs[0][0].exception():
-            self.guarded(self._deliver)
-        return super().stop()
+    def deliver(self, outcome: Delivery | None, found: dict[str, Any]) -> None:
+        if outcome is None:
+            items = [np.zeros((port.items, port.width), port.dtype) for port in self._outputs]
+            tag = ports.to_pmt(found | {"dropped": True})
+        else:
+            items, tag = outcome.items, pmt.deserialize_str(outcome.tag)
+            self._publish(outcome, found["start"])
+        for port, values in enumerate(items):
+            self.emit(port, values, None if port else {ports.FRAME_TAG: tag})
 
-    def restart(self) -> None:
-        while self._jobs:  # their messages can still go out
-            self.guarded(self._deliver)
-        super().restart()
+    def _publish(self, outcome: Delivery, start: int) -> None:
+        if self._on_frame is not None and outcome.result is not None:
+            self._on_frame(outcome.result, start)
+        if outcome.report is not None:
+            report = pmt.deserialize_str(outcome.report)
+            load = {"crashed_frames": self.crashed_frames}
+            if self._real_time:
+                load |= {key: getattr(self, key) for key in _REAL_TIME_FIGURES}
+            self.message_port_pub(pmt.intern("report"), pmt.dict_update(report, ports.to_pmt(load)))
+        for packet in outcome.packets:
+            self.message_port_pub(pmt.intern("packets"), pmt.deserialize_str(packet))
 
-    def _await_oldest(self, seconds: float) -> None:
-        with suppress(StillRunning):
-            self._jobs[0][0].exception(seconds)
+    def _wanted(self) -> Wanted:
+        listeners = map(self.has_listeners, ("report", "packets"))
+        return Wanted(len(self._outputs), self._on_frame is not None, *listeners)
+
+    def _replace(self, name: str, options: dict[str, Any]) -> None:
+        receiver = Receiver(self._profile, name, **options)
+        if not self._has_truth:
+            receiver.require_blind()
+        self._receiver, self._options, self.iterations = receiver, options, receiver.iterations
+        self.pool.function = Reporter(receiver)
+
+    def _warm_up(self) -> None:
+        """A worker's first frame builds its tables, which a live source would not wait for."""
+        shape = (self._profile.frame_length, 2 * self._profile.antennas)
+        noise = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
+        call = (noise, None, 0, {"start": 0, "frequency_offset": 0.0}, Wanted(1), 2)
+        for job in self.pool.map([call] * self.threads):
+            job.result()
 
     def _truth(self, frame: list[np.ndarray], tags: dict[str, Any]) -> Truth:
         taps = ports.taps_from_items(self._profile, frame[1])
@@ -128,20 +144,3 @@ class turbo_receiver(FrameBlock):
         if ports.PDP_TAG in tags:
             pdp = np.reshape(pmt.f32vector_elements(tags[ports.PDP_TAG]), pdp.shape)
         return Truth(taps, pdp.astype(np.float32), frame[2])
-
-    def _deliver(self) -> None:
-        job, found = self._jobs.popleft()
-        result, start = job.result(), found["start"]
-        result.frequency_offset = result.frequency_offset + found["frequency_offset"]
-        if self._on_frame is not None:
-            self._on_frame(result, start)
-        if self.has_listeners("report"):
-            self.message_port_pub(pmt.intern("report"), report(result, self._given, start))
-        if self.has_listeners("packets"):
-            for pdu in packets(self._profile, result, self._given, start):
-                self.message_port_pub(pmt.intern("packets"), pdu)
-        for port, items in zip(
-            range(len(self._outputs)), output_items(self._profile, result), strict=False
-        ):
-            self.emit(port, items, None if port else {ports.FRAME_TAG: ports.to_pmt(found)})
-        self._given += 1

@@ -1,13 +1,17 @@
 """A receiver's Result as stream items and as messages."""
 
 from collections.abc import Iterator
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+import pmt
 
 from ..errors import check_choice
 from ..link.profile import Profile
+from ..link.truth import Truth
 from ..receiver.observation import angular_spectrum
+from ..receiver.receiver import Receiver
 from ..receiver.result import Result
 from . import ports
 from .base import Port
@@ -15,6 +19,54 @@ from .base import Port
 #: The receiver's choices of outputs, and how many ports each means. GRC leaves no gap in a
 #: block's ports, so each choice includes those before it.
 OUTPUTS = {"bits": 1, "taps": 2, "symbols": 3, "monitor": 6}
+
+
+class Wanted(NamedTuple):
+    """What somebody reads of a frame. Nothing else is worked out, or leaves the worker."""
+
+    ports: int
+    result: bool = False
+    report: bool = False
+    packets: bool = False
+
+
+class Delivery(NamedTuple):
+    """A frame's outputs. PMTs are serialised: building them in Python is work for the workers."""
+
+    items: list[np.ndarray]  # for each port
+    tag: bytes
+    result: Result | None
+    report: bytes | None
+    packets: list[bytes]
+
+
+class Reporter:
+    """What the receiver block's workers do with a frame."""
+
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+
+    def __call__(
+        self,
+        samples: np.ndarray,
+        truth: Truth | None,
+        frame: int,
+        found: dict[str, Any],
+        wanted: Wanted,
+        cap: int | None,
+    ) -> Delivery:
+        profile, start = self._receiver.profile, found["start"]
+        result = self._receiver.decode(samples, truth, iterations=cap)
+        result.frequency_offset = result.frequency_offset + found["frequency_offset"]
+        items = islice(output_items(profile, result), wanted.ports)
+        pdus = packets(profile, result, frame, start) if wanted.packets else ()
+        return Delivery(
+            [np.ascontiguousarray(values) for values in items],
+            pmt.serialize_str(ports.to_pmt(found)),
+            result if wanted.result else None,
+            pmt.serialize_str(report(result, frame, start)) if wanted.report else None,
+            [pmt.serialize_str(pdu) for pdu in pdus],
+        )
 
 
 def output_ports(profile: Profile, choice: str) -> list[Port]:

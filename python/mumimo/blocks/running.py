@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from .base import Block, alive
+from .parallel import ParallelBlock
 
 
 def run(
@@ -13,7 +14,7 @@ def run(
     """Like `top_block.run()`, but raises what one of our blocks caught.
 
     Ctrl-C stops the flowgraph and raises KeyboardInterrupt. `tick` is called five times a second.
-    Name the flowgraph's `blocks` if it will not run again, and their memory is released.
+    Name the flowgraph's `blocks` if it will not run again, to release their memory and workers.
     """
     ours = [
         block for block in (alive.copy() if blocks is None else blocks) if isinstance(block, Block)
@@ -39,6 +40,9 @@ def run(
         if blocks is not None:
             top_block.disconnect_all()
             alive.difference_update(ours)
+            for block in ours:
+                if isinstance(block, ParallelBlock):
+                    block.pool.close()
     for block, old in zip(ours, earlier, strict=True):
         if block.error is not None and block.error is not old:
             raise block.error

@@ -60,9 +60,9 @@ class ErrorTally(Tally):
         self.frame_errors += errors > 0
         return errors
 
-    def count_channel(self, true_taps: np.ndarray, estimate: np.ndarray) -> None:
-        self._nmse_sum += channel_error(self.profile, true_taps, estimate)
-        self._estimates += true_taps.any(axis=(0, 2))
+    def count_channel(self, truth: Truth | np.ndarray, estimate: np.ndarray) -> None:
+        self._nmse_sum += channel_error(self.profile, truth, estimate)
+        self._estimates += truth.audible if isinstance(truth, Truth) else truth.any(axis=(0, 2))
 
     def count(self, sent: np.ndarray, truth: Truth, result: Result | None) -> None:
         """Add a simulated frame. Its result is None if the synchroniser missed it."""
@@ -71,7 +71,7 @@ class ErrorTally(Tally):
         if result is None:
             self.missed_frames += int(active.any())
             return
-        self.count_channel(truth.taps, result.taps)
+        self.count_channel(truth, result.taps)
         if result.crc_ok is not None:
             right = active & (errors == 0)
             self.delivered += result.crc_ok & right
