@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +15,7 @@ from ..link.transmitter import Transmitter
 from ..link.truth import Truth
 from ..receiver.receiver import Receiver
 from ..receiver.result import Result
-from ..workers import Pool, WorkerLost
-from .reception import Reception
-from .runs import uninterrupted
+from .reception import Outcome, Reception, batches
 from .scenario import Scenario
 from .tally import ErrorTally, ReceiverTally
 
@@ -59,55 +56,21 @@ class Simulation(Reception):
     def _work(self) -> None:
         profile = self.errors.profile
         longest = min(BATCH_FRAMES, BATCH_VALUES // (profile.frame_length * profile.antennas))
-        with Pool(self._link.run, self.threads) as pool:
-            jobs = pool.map(batches(self._frames, longest))
-            for (first, end), job in zip(batches(self._frames, longest), jobs, strict=True):
-                with uninterrupted():
-                    try:
-                        self._add(job.result(), first)
-                    except WorkerLost:
-                        self.crashed_frames += end - first
-                    self.done = end
-                self._tick()
-        self._warn_of_health()
+        self._run_batches(self._link.run, batches(self._frames, longest))
 
-    def _add(self, batch: "_Outcome", first: int) -> None:
-        self.errors.add(batch.errors)
-        self.tally.add(batch.received)
-        self.search_seconds += batch.search_seconds
-        for key, value in vars(batch.health).items():
-            setattr(self.health, key, getattr(self.health, key) + value)
-        for frame, (samples, start) in enumerate(batch.arrivals, first):
+    def _add(self, outcome: Outcome) -> None:
+        super()._add(outcome)
+        self.errors.add(outcome.errors)
+        for frame, (samples, start) in enumerate(outcome.kept, self.done):
             assert self._on_samples is not None
             self._on_samples(samples, frame, self._position + start)
             self._position += len(samples)
-
-
-def batches(frames: int, longest: int) -> Iterator[tuple[int, int]]:
-    """(first, end) of each batch. They do not depend on the workers, so neither do the results.
-
-    The first is a single frame, since it runs before the workers start, and they shorten towards
-    the end, so that the workers finish together.
-    """
-    first, end = 0, 1
-    while first < frames:
-        yield first, end
-        first, end = end, end + max(min((frames - end) // 4, longest), 1)
 
 
 class _Sent(NamedTuple):
     start: int  # in the batch's stream
     bits: np.ndarray
     truth: Truth
-
-
-@dataclass
-class _Outcome:
-    errors: dict[str, Any] = field(default_factory=dict)  # the tallies' sums
-    received: dict[str, Any] = field(default_factory=dict)
-    health: Health = field(default_factory=Health)
-    search_seconds: float = 0.0
-    arrivals: list[tuple[np.ndarray, int]] = field(default_factory=list)  # samples, start
 
 
 class _Link:
@@ -117,8 +80,8 @@ class _Link:
         self._scenario, self._receiver, self._keeps_samples = scenario, receiver, keeps_samples
         self._transmitter, self._channel = Transmitter(scenario.profile), scenario.channel()
 
-    def run(self, first: int, end: int) -> _Outcome:
-        profile, outcome = self._scenario.profile, _Outcome()
+    def run(self, first: int, end: int) -> Outcome:
+        profile, outcome = self._scenario.profile, Outcome()
         errors, received = ErrorTally(profile), ReceiverTally(profile)
         receive = self._synchronised if self._scenario.synchronised else self._aligned
         for sent, result in receive(first, end, outcome):
@@ -131,15 +94,15 @@ class _Link:
         outcome.errors, outcome.received = errors.sums(), received.sums()
         return outcome
 
-    def _send(self, outcome: _Outcome | None = None) -> tuple[np.ndarray, Arrival]:
+    def _send(self, outcome: Outcome | None = None) -> tuple[np.ndarray, Arrival]:
         """The channel's next frame. Its samples are kept in `outcome`, if they are wanted."""
         bits = self._scenario.bits(self._channel.frame)
         arrival = self._channel.propagate(self._transmitter.send(bits))
         if outcome is not None and self._keeps_samples:
-            outcome.arrivals.append((arrival.samples, arrival.start))
+            outcome.kept.append((arrival.samples, arrival.start))
         return bits, arrival
 
-    def _aligned(self, first: int, end: int, outcome: _Outcome) -> Iterator[tuple[_Sent, Result]]:
+    def _aligned(self, first: int, end: int, outcome: Outcome) -> Iterator[tuple[_Sent, Result]]:
         if first != self._channel.frame:
             before = self._transmitter.send(self._scenario.bits(first - 1)) if first else None
             self._channel.restart(first, before)
@@ -151,7 +114,7 @@ class _Link:
             )
 
     def _synchronised(
-        self, first: int, end: int, outcome: _Outcome
+        self, first: int, end: int, outcome: Outcome
     ) -> Iterator[tuple[_Sent | None, Result | None]]:
         """A missed frame has no result, and a false one was not sent.
 
