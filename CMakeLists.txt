@@ -18,7 +18,7 @@ set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 
 include(cmake/FindInterpreter.cmake)
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
+include(cmake/FindBindings.cmake)
 
 add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=fast $<$<BOOL:${MUMIMO_WERROR}>:-Werror>)
 if(MUMIMO_SANITIZE)
@@ -32,3 +32,7 @@ pybind11_add_module(_native NO_EXTRAS ${bindings} lib/dispatch.cc)
 add_subdirectory(lib)
 
 include(cmake/Install.cmake)
+if(NOT SKBUILD)
+  include(cmake/Packages.cmake)
+  include(cmake/Testing.cmake)
+endif()

@@ -9,6 +9,7 @@ cd "$root"
 "$venv/bin/mypy"
 find include lib python \( -name '*.cc' -o -name '*.h' \) -print0 |
     xargs -0 clang-format --dry-run --Werror
-quietly cmake -S . -B build/strict -G Ninja -DPython_EXECUTABLE="$venv/bin/python" -DMUMIMO_WERROR=ON
+quietly cmake -S . -B build/strict -G Ninja -DPython_EXECUTABLE="$venv/bin/python" \
+    -DMUMIMO_WERROR=ON
 quietly ninja -C build/strict -j "$(nproc)"
 echo "C++: formatted, and no warnings"

@@ -3,6 +3,7 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 build=$root/build/dev
+cores=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 
 say() { echo "setup: $*" >&2; }
 
@@ -30,13 +31,14 @@ install_packages() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
-# set_up run|dev: `dev` adds what the tests and the checks need.
+# set_up run|dev|docs: `dev` adds what the tests and the checks need, and `docs` what the site does.
 set_up() {
     local level=$1 stamp=$venv/ready-$1 wanted
     wanted="$root $(cat "$root/pyproject.toml" "$root/scripts/setup.sh" | cksum)"
     mkdir -p "$root/build"
     exec 9>"$root/build/lock"
-    flock 9
+    # Two set-ups at once wait for each other, on systems that have flock.
+    if command -v flock >/dev/null; then flock 9; fi
     if [[ ! -x $venv/bin/python || $(cat "$stamp" 2>/dev/null) != "$wanted" ]]; then
         install_dependencies "$level"
         echo "$wanted" | tee "$venv/ready-run" >"$stamp"
@@ -61,8 +63,10 @@ install_dependencies() {
     echo "$root" >"$venv/checkout"
 
     say "installing Python packages into .venv"
-    quietly "$venv/bin/python" -m pip install 'tomli; python_version < "3.11"'
-    quietly "$venv/bin/python" "$root/scripts/link_checkout.py" "$1"
+    quietly "$venv/bin/python" "$root/scripts/link_checkout.py"
+    local extras=
+    [[ $1 == run ]] || extras=$1
+    "$venv/bin/python" "$root/scripts/requirements.py" $extras >"$venv/requirements.txt"
     quietly "$venv/bin/python" -m pip install -r "$venv/requirements.txt"
 }
 
@@ -70,7 +74,8 @@ build_kernels() {
     if [[ ! -f $build/build.ninja ]]; then
         say "building the kernels"
         quietly cmake -S "$root" -B "$build" -G Ninja -DPython_EXECUTABLE="$venv/bin/python" \
-            -DCMAKE_LIBRARY_OUTPUT_DIRECTORY="$root/python/mumimo/kernels"
+            -DCMAKE_LIBRARY_OUTPUT_DIRECTORY="$root/python/mumimo/kernels" \
+            -DMUMIMO_BUNDLE_PACKAGES=OFF
     fi
-    quietly ninja -C "$build" -j "$(nproc)"
+    quietly ninja -C "$build" -j "$cores"
 }

@@ -76,11 +76,11 @@ def test_delay_spread_and_frequency_correlation(name):
 @pytest.mark.parametrize("model", ["kronecker", "tdl-b100"])
 def test_one_run_has_jakes_correlation_within_frames_and_across_them(model):
     dopplers = [0, 1500, 3000, 3000]
-    frames = (1000 * np.arange(120)[:, None] + np.arange(3)).ravel()  # runs of three, far apart
+    frames = (1000 * np.arange(400)[:, None] + np.arange(3)).ravel()  # runs of three, far apart
     run = responses(frames, model=model, max_doppler_hz=dopplers)[:, :, ::8]
     lags = np.arange(18) * 160 / RATE
     for user, doppler in enumerate(dopplers):
-        link = run[..., user, :].reshape(120, 18, -1)
+        link = run[..., user, :].reshape(400, 18, -1)
         matrix = covariance(link, 1)
         measured = np.array([matrix.diagonal(lag).mean() for lag in range(18)])
         np.testing.assert_allclose(

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +15,10 @@ from ..version import __version__
 from .installation import import_path, shared_folder
 from .printing import print_json
 
-_PACKAGES = "scipy numba sigmf distributed matplotlib rich h5py threadpoolctl tomli_w"
+_PACKAGES = [
+    *("cloudpickle", "dask", "distributed", "h5py", "matplotlib", "numba", "rich", "scipy"),
+    *("sigmf", "threadpoolctl", "tomli_w", *["tomli"] * (sys.version_info < (3, 11))),
+]
 
 
 class Finding(NamedTuple):
@@ -59,15 +63,27 @@ def _examine() -> Iterator[Finding]:
         "from gnuradio.mumimo import kernels as k; "
         "print(k.simd_path(), 'in use, of', ', '.join(k.simd_paths()))"
     )
-    cure = "" if works else "the kernels were built for another Python; install again with this one"
+    cure = "" if works else "the kernels are for another Python or NumPy; install again with these"
     yield Finding("SIMD", "ok" if works else "FAULT", said, cure)
-    missing = " ".join(name for name in _PACKAGES.split() if not importlib.util.find_spec(name))
+    missing = " ".join(name for name in _PACKAGES if not importlib.util.find_spec(name))
     if missing:
-        cure = f"{sys.executable} -m pip install {missing}, holding numpy at its present version"
-        yield Finding("packages", "FAULT", f"missing: {missing}", cure)
+        yield Finding("packages", "FAULT", f"missing: {missing}", _how_to_install(missing))
     else:
         yield Finding("packages", "ok", "all present")
     yield _blocks()
+
+
+def _pip_is_refused() -> bool:
+    """As on Debian, where only apt may add to the system's Python (PEP 668)."""
+    marker = Path(sysconfig.get_path("stdlib")) / "EXTERNALLY-MANAGED"
+    return sys.prefix == sys.base_prefix and marker.exists()
+
+
+def _how_to_install(packages: str) -> str:
+    if _pip_is_refused():
+        return "configure CMake with -DMUMIMO_BUNDLE_PACKAGES=ON, then build and install again"
+    works, numpy = _ask("import numpy; print(numpy.__version__)")
+    return f"{sys.executable} -m pip install {packages}" + f" numpy=={numpy}" * works
 
 
 def _gnuradio() -> Iterator[Finding]:
@@ -79,9 +95,10 @@ def _gnuradio() -> Iterator[Finding]:
     present = _ask("import importlib.util as u; assert u.find_spec('gnuradio.gr')")[0]
     if theirs and present and numpy.split(".")[0] != theirs[1].split(".")[0]:
         detail = f"{numpy} here, but GNU Radio was built for {theirs[1]}"
-        yield Finding(
-            "NumPy", "FAULT", detail, f"{sys.executable} -m pip install numpy=={theirs[1]}"
-        )
+        cure = f"{sys.executable} -m pip install numpy=={theirs[1]}"
+        if _pip_is_refused():
+            cure = "remove the NumPy " + _ask("import numpy; print('in', *numpy.__path__)")[1]
+        yield Finding("NumPy", "FAULT", detail, cure)
     else:
         yield Finding("NumPy", "ok", numpy)
     if works:

@@ -7,8 +7,10 @@ _PACKAGE = Path(__file__).absolute().parents[1]
 
 
 def shared_folder(name: str) -> Path | None:
-    """`name` under share/gnuradio, in the nearest prefix above the package that has our blocks."""
-    for prefix in _PACKAGE.parents:
+    """`name` under share/gnuradio, in the prefix that CMake noted, or else the nearest above us."""
+    note = _PACKAGE / "prefix.txt"
+    noted = [Path(os.fsdecode(note.read_bytes()))] if note.is_file() else []
+    for prefix in (*noted, *_PACKAGE.parents):
         if (prefix / "share/gnuradio/grc/blocks/mumimo_profile.block.yml").is_file():
             return prefix / "share/gnuradio" / name
     return None
