@@ -98,7 +98,7 @@ check_numpy2() {
     cd "$scratch/source"
     quietly "$(sh "$root/scripts/find-python.sh")" -m venv "$scratch/numpy2"
     quietly "$scratch/numpy2/bin/pip" install . "numpy>=2" hypothesis pytest pytest-timeout
-    "$scratch/numpy2/bin/python" -m pytest -p without_gnuradio \
+    PYTHONPATH=scripts "$scratch/numpy2/bin/python" -m pytest -p without_gnuradio \
         tests/{kernels,coding,link,channel,frontend,receiver} >&2
 }
 
