@@ -128,7 +128,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ hasattr(profile, 'frame_length') }
 - ${ -100 <= ebn0_db <= 200 }
 - ${ seed >= 0 }
 - ${ user_gains_db is None or len(user_gains_db) == profile.users }

@@ -50,7 +50,7 @@ set_up() {
 install_dependencies() {
     local packages=(g++ cmake ninja-build pybind11-dev python3-dev python3-venv python3-scipy
         python3-matplotlib libopenblas0 gir1.2-gtk-3.0)
-    [[ $1 == dev ]] && packages+=(clang-format git)
+    [[ $1 == dev ]] && packages+=(clang-format git tshark)
     [[ -n $(sh "$root/scripts/find-python.sh") ]] || packages+=(gnuradio)
     install_packages "${packages[@]}"
 

@@ -240,3 +240,18 @@ def test_models_on_the_command_line_and_in_a_sweep(cli):
 def test_bad_models_are_refused(options, cause):
     with pytest.raises(mumimo.InputError, match=cause):
         mumimo.Channel(small_profile(), **options)
+
+
+def test_the_layers_of_a_phone_share_a_radio_and_short_slots_keep_their_length():
+    grants = [{"rnti": 1, "mcs": 4, "dmrs_ports": [0, 1]}, {"rnti": 2, "mcs": 4, "dmrs_ports": [2]}]
+    profile = mumimo.load_profile("nr-4x2", {"carrier.subcarrier_spacing": 60e3, "grants": grants})
+    options = {"speed_kmh": [0, 50], "impairments": {"user_offset": 0.01, "user_delay": 2}}
+    channel = mumimo.Channel(profile, model="tdl-a30", **options)
+    for layout in map(profile.slot_layout, range(2)):
+        arrival = channel.propagate(np.zeros((layout.length, 3)))
+        assert len(arrival.samples) == layout.length
+        assert arrival.truth.response(layout).shape == (3, 4, 14, len(layout.bins))
+    whole = arrival.truth.impulse_response
+    assert layout.length < profile.frame_length
+    assert whole.radios.delays[0] == whole.radios.delays[1] != whole.radios.delays[2]
+    assert (np.abs(whole.modes[:, 1]).max(axis=(0, 2)) > 1e-4).tolist() == [False, False, True]

@@ -8,6 +8,7 @@ import pmt
 
 from ..channel.emulator import Arrival, Channel
 from ..channel.models import PerUser
+from ..channel.notices import warn_once
 from ..link.profile_files import ProfileLike
 from . import ports
 from .base import FrameBlock
@@ -33,6 +34,12 @@ class channel_emulator(FrameBlock):
         self._channel = Channel(profile, ebn0_db, seed, **options)
         self._channel_port, self._on_frame = channel_port, on_frame
         profile = self._channel.profile
+        if channel_port and self._channel.beyond_taps:
+            warn_once(
+                "this channel moves, or has fractional delays or offsets, and the taps output "
+                "holds only its whole delays in mid-frame; an NMSE or a bound made from that "
+                "output is pessimistic"
+            )
         outputs = [ports.received(profile), *[ports.taps(profile)] * channel_port]
         super().__init__("channel_emulator", [ports.sent(profile)], outputs)
         self.message_port_register_out(pmt.intern("channel"))

@@ -136,8 +136,8 @@ class Channel:
 
     def set_speed(self, speed_kmh: PerUser) -> None:
         """From the next frame on, the channel is that of users who always had this speed."""
-        self._options = replace(self._options, speed_kmh=speed_kmh, max_doppler_hz=None)
-        self.fading = self._options.build(self.profile, self.seed)
+        options = replace(self._options, speed_kmh=speed_kmh, max_doppler_hz=None)
+        self.fading, self._options = options.build(self.profile, self.seed), options
 
     def restart(self, frame: int = 0, previous: np.ndarray | None = None) -> None:
         """Go to a frame, with no echo of an earlier one in the air.
