@@ -16,6 +16,10 @@ from .pacing import Pacer
 
 #: How long to wait for a worker before looking for more input, in seconds.
 _GLANCE = 0.002
+#: How long one call from the scheduler goes on taking frames.
+_LONGEST_CALL = 0.02
+#: The buffers hold up to this many frames for one call, within this many bytes.
+_CALL_FRAMES, _CALL_BYTES = 8, 8 << 20
 #: How long a flowgraph that stops waits for the frames under way.
 _GRACE = 0.3
 
@@ -52,9 +56,17 @@ class ParallelBlock(Block):
         self.threads, self._pacer = self.pool.workers, pacer
         self.capped_frames = self.dropped_frames = self.crashed_frames = 0
         self.latency = 0.0
+        self.on_delivery: Callable[[bool], None] | None = None  # told if the frame was decoded
         self._frames: deque[_Frame] = deque()
         if pacer is not None:  # a live source would not wait for them either
             self.pool.start()
+
+    def widen_calls(self, frame_items: int) -> None:
+        """Ask for buffers that let one call take and give several frames of so many items."""
+        frame_bytes = frame_items * self.input_signature().sizeof_stream_item(0)
+        frames = min(max(_CALL_BYTES // frame_bytes, 2), _CALL_FRAMES)
+        self.set_relative_rate(self.output_multiple(), frames * frame_items)
+        self.set_max_noutput_items(frames * self.max_noutput_items())
 
     def take(self, inputs: list[np.ndarray]) -> bool:
         """Consume input, and `submit` the frames that it completes. False if there was none."""
@@ -79,17 +91,21 @@ class ParallelBlock(Block):
         return [0] * len(wanted) if self._frames else wanted
 
     def step(self, inputs: list[np.ndarray]) -> bool:
-        # Each call from the scheduler is costly, so one call waits, delivers and takes input.
-        if self._is_full():
-            self.pool.collect(0.1)
-        elif self._frames:
-            self.pool.collect(0)
-        took = not self._is_full() and self.take(inputs)
-        self._pace()
-        if self._frames and not took and not self._frames[0].done:
-            self.pool.collect(_GLANCE)
-            self._pace()
-        self._deliver_finished()
+        # Each call from the scheduler is costly, so one call takes all the frames that are there.
+        deadline, took = time.monotonic() + _LONGEST_CALL, False
+        position = self.nitems_read(0)
+        while time.monotonic() < deadline:
+            if self._is_full():
+                self._advance(_LONGEST_CALL)
+                continue
+            if not self.take(inputs):
+                break
+            took, before, position = True, position, self.nitems_read(0)
+            if len(inputs) > 1 or not 0 < 2 * (position - before) <= len(inputs[0]):
+                break  # what is left may be a whole frame by the next call, and need no copy
+            inputs = [inputs[0][position - before :]]
+        if self._frames:
+            self._advance(0 if took else _GLANCE)
         return True
 
     def stop(self) -> bool:
@@ -119,8 +135,10 @@ class ParallelBlock(Block):
             return False
         return len(self._frames) >= self.pool.window or not self.pool.has_room
 
-    def _advance(self) -> None:
-        self.pool.collect(_GLANCE)
+    def _advance(self, seconds: float = _GLANCE) -> None:
+        """Wait that long at most for a worker, and deliver what has finished."""
+        oldest_is_done = self._frames and self._frames[0].done
+        self.pool.collect(0 if oldest_is_done else seconds)
         self._pace()
         self._deliver_finished()
 
@@ -145,3 +163,5 @@ class ParallelBlock(Block):
                 outcome = frame.job.result()
             self.latency = time.monotonic() - frame.arrived
             self.deliver(outcome, frame.note)
+            if self.on_delivery is not None:
+                self.on_delivery(outcome is not None)

@@ -73,6 +73,7 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         for name in ("report", "packets"):
             self.message_port_register_out(pmt.intern(name))
         self.iterations = self._receiver.iterations
+        self.widen_calls(profile.frame_length)
         self.use_workers(Reporter(self._receiver), workers, pacer if real_time else None)
         if real_time and not (self._receiver.recipe.oracle or self._receiver.tracks_channel):
             self._warm_up()

@@ -36,7 +36,7 @@ class Pool(Generic[T]):
         self._running: dict[int, Worker] = {}  # by the descriptor of the connection
         self._poll = select.poll()
         self._started = self._serving = False
-        self._seconds_here = 0.0
+        self.cpu_seconds_here = self.cpu_seconds_in_workers = 0.0  # spent on jobs
         weakref.finalize(self, _end, self._running)
 
     def __enter__(self) -> "Pool[T]":
@@ -97,7 +97,9 @@ class Pool(Generic[T]):
             oldest = worker.jobs[0][0] if worker.jobs else None
             if not worker.receive():
                 self._remove(descriptor)
-            elif not worker.ready:
+            elif worker.ready:
+                self.cpu_seconds_in_workers += worker.latest_cpu_seconds
+            else:
                 assert oldest is not None
                 if oldest.error is None:
                     worker.ready = self._serving = True
@@ -109,7 +111,6 @@ class Pool(Generic[T]):
         _end(self._running)
         self._poll = select.poll()
         self._started = self._serving = False
-        self._seconds_here = 0.0
 
     def _finished(self, job: Job[T]) -> Job[T]:
         while not job.done:
@@ -131,10 +132,10 @@ class Pool(Generic[T]):
             job.finish(function(*arguments))
         except Exception as error:
             job.finish(error=error)
-        self._seconds_here += time.thread_time() - began
+        self.cpu_seconds_here += time.thread_time() - began
         if self.workers > 1 and not self._started:
             forking = can_fork()
-            if self._seconds_here >= START_AFTER[forking]:
+            if self.cpu_seconds_here >= START_AFTER[forking]:
                 # New interpreters take a third of a second, and work goes on here meanwhile.
                 self.start() if forking else self._start()
 

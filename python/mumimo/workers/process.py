@@ -31,6 +31,7 @@ class Worker:
     def __init__(self) -> None:
         self.jobs: deque[tuple[Job[Any], Mailbox, int]] = deque()
         self.ready = False  # it has loaded its first function
+        self.latest_cpu_seconds = 0.0  # of the job that was last finished
         self._function: bytes | None = None
         self._parent = os.getpid()
         self._free = deque(Mailbox() for _ in range(DEPTH))
@@ -44,7 +45,7 @@ class Worker:
         self._function = function
         self.jobs.append((job, self._free.popleft(), end))
         with suppress(OSError):  # `receive` will find that it died
-            self.connection.sendall(NOTICE.pack(end))
+            self.connection.sendall(NOTICE.pack(end, 0))
 
     def receive(self) -> bool:
         """Finish the oldest job, once the connection is readable. False if the worker has died."""
@@ -55,7 +56,8 @@ class Worker:
         if len(notice) < NOTICE.size:
             return False
         job, mailbox, start = self.jobs[0]
-        value, failure = mailbox.read(start, NOTICE.unpack(notice)[0], copy=True)
+        end, self.latest_cpu_seconds = NOTICE.unpack(notice)
+        value, failure = mailbox.read(start, end, copy=True)
         error = None
         if failure is not None:
             error = pickle.loads(failure[0])

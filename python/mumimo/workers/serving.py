@@ -18,8 +18,9 @@ from .mailbox import Mailbox
 
 #: A worker holds this many jobs, so that the next is at hand when it finishes one.
 DEPTH = 2
-#: All that passes over the socket: where a request, or the reply after it, ends in its mailbox.
-NOTICE = struct.Struct("q")
+#: All that passes over the socket: where a request, or the reply after it, ends in its mailbox,
+#: and the CPU seconds that the reply took.
+NOTICE = struct.Struct("qd")
 
 
 class WorkerTraceback(Exception):
@@ -34,8 +35,9 @@ def serve(connection: socket.socket, parent: int) -> NoReturn:
         descriptors = socket.recv_fds(connection, 1, DEPTH)[1]
         server = _Server()
         for mailbox in cycle([Mailbox(descriptor) for descriptor in descriptors]):
-            (end,) = NOTICE.unpack(connection.recv(NOTICE.size, socket.MSG_WAITALL))
-            connection.sendall(NOTICE.pack(server.answer(mailbox, end)))
+            began = time.process_time()
+            end, _ = NOTICE.unpack(connection.recv(NOTICE.size, socket.MSG_WAITALL))
+            connection.sendall(NOTICE.pack(server.answer(mailbox, end), time.process_time() - began))
     finally:
         os._exit(1)  # a fork must never return into its parent's code
 
