@@ -69,7 +69,7 @@ def test_a_dying_worker_costs_its_own_frames_and_the_streams_keep_in_step(tmp_pa
     block = mumimo.turbo_receiver(PROFILE, "mortal", threads=1)
     block.pool.start()
     total = scored(block, CLEAN)
-    assert 1 <= block.crashed_frames == total["dropped_frames"] <= 2
+    assert 1 <= block.crashed_frames == total["dropped_frames"] <= 8
     assert (total["frames"], total["bit_errors"]) == (40 - block.crashed_frames, 0)
 
 

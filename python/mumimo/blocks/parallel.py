@@ -47,12 +47,14 @@ class ParallelBlock(Block):
 
     #: The receiver's own limit, from which the real-time mode lowers its cap.
     iterations = 1
+    _frames_in_a_call = 2
 
     def use_workers(
         self, function: Callable[..., Any], workers: int, pacer: Pacer[Any] | None = None
     ) -> None:
         """With a `pacer`, the block never holds its input back for the sake of the workers."""
-        self.pool: Pool[Any] = Pool(function, workers)
+        depth = self._frames_in_a_call if pacer is None else 2
+        self.pool: Pool[Any] = Pool(function, workers, depth)
         self.threads, self._pacer = self.pool.workers, pacer
         self.capped_frames = self.dropped_frames = self.crashed_frames = 0
         self.latency = 0.0
@@ -62,9 +64,12 @@ class ParallelBlock(Block):
             self.pool.start()
 
     def widen_calls(self, frame_items: int) -> None:
-        """Ask for buffers that let one call take and give several frames of so many items."""
+        """Ask for buffers that let one call take and give several frames of so many items.
+
+        Call it before `use_workers`, and each worker holds as many.
+        """
         frame_bytes = frame_items * self.input_signature().sizeof_stream_item(0)
-        frames = min(max(_CALL_BYTES // frame_bytes, 2), _CALL_FRAMES)
+        self._frames_in_a_call = frames = min(max(_CALL_BYTES // frame_bytes, 2), _CALL_FRAMES)
         self.set_relative_rate(self.output_multiple(), frames * frame_items)
         self.set_max_noutput_items(frames * self.max_noutput_items())
 

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import check_count, log
 from .jobs import Job, T
 from .process import Worker, can_fork
-from .serving import DEPTH
+from .serving import MAX_DEPTH
 
 #: Seconds of work that are done in this process before workers start, by whether they can fork.
 START_AFTER = {True: 0.02, False: 0.2}
@@ -25,13 +25,16 @@ class Pool(Generic[T]):
     replaced between jobs. Arguments and results go by plain pickle. The function must not keep
     the arrays among its arguments, which are views of shared memory.
 
-    A worker that dies fails its own jobs with WorkerLost and is replaced. One thread at a time
-    may use a pool.
+    A worker holds up to `depth` jobs, so that the next is at hand when it finishes one. More than
+    two make short jobs cheaper for this process, and later. A worker that dies fails its own jobs
+    with WorkerLost and is replaced. One thread at a time may use a pool.
     """
 
-    def __init__(self, function: Callable[..., T], workers: int = 0) -> None:
+    def __init__(self, function: Callable[..., T], workers: int = 0, depth: int = 2) -> None:
         check_count("threads", workers, 0, limits.THREADS)
         self.function, self.workers = function, workers or limits.usable_cores()
+        check_count("a worker's depth", depth, 1, MAX_DEPTH)
+        self._depth = depth
         self._pickled: tuple[object, bytes | None] = None, None
         self._running: dict[int, Worker] = {}  # by the descriptor of the connection
         self._poll = select.poll()
@@ -57,7 +60,7 @@ class Pool(Generic[T]):
     @property
     def window(self) -> int:
         """How many jobs to keep under way, so that one slow job does not idle the other workers."""
-        return 2 * DEPTH * self.workers
+        return 2 * self._depth * self.workers
 
     def start(self) -> None:
         """Start the workers now, even if there is only one, and wait until they are ready."""
@@ -95,10 +98,11 @@ class Pool(Generic[T]):
         for descriptor, _ in self._poll.poll(None if seconds is None else 1e3 * seconds):
             worker = self._running[descriptor]
             oldest = worker.jobs[0][0] if worker.jobs else None
-            if not worker.receive():
+            seconds_taken = worker.receive()
+            if seconds_taken is None:
                 self._remove(descriptor)
             elif worker.ready:
-                self.cpu_seconds_in_workers += worker.latest_cpu_seconds
+                self.cpu_seconds_in_workers += seconds_taken
             else:
                 assert oldest is not None
                 if oldest.error is None:
@@ -118,7 +122,7 @@ class Pool(Generic[T]):
         return job
 
     def _least_busy(self) -> Worker | None:
-        best, fewest = None, DEPTH
+        best, fewest = None, self._depth
         for worker in self._running.values():
             if worker.ready and len(worker.jobs) < fewest:
                 best, fewest = worker, len(worker.jobs)
@@ -150,7 +154,7 @@ class Pool(Generic[T]):
         if not pickled:
             return False
         try:
-            worker = Worker()
+            worker = Worker(self._depth)
         except OSError as error:
             log.warning("no more than %d worker processes can start: %s", len(self._running), error)
             return False

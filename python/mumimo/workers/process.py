@@ -12,7 +12,7 @@ from typing import Any
 from . import serving
 from .jobs import Job, WorkerLost
 from .mailbox import Mailbox
-from .serving import DEPTH, NOTICE
+from .serving import NOTICE
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -26,15 +26,14 @@ def can_fork() -> bool:
 
 
 class Worker:
-    """It takes up to DEPTH jobs, and answers them in order."""
+    """It takes up to `depth` jobs, and answers them in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, depth: int) -> None:
         self.jobs: deque[tuple[Job[Any], Mailbox, int]] = deque()
         self.ready = False  # it has loaded its first function
-        self.latest_cpu_seconds = 0.0  # of the job that was last finished
         self._function: bytes | None = None
         self._parent = os.getpid()
-        self._free = deque(Mailbox() for _ in range(DEPTH))
+        self._free = deque(Mailbox() for _ in range(depth))
         self.connection, theirs = socket.socketpair()
         with theirs:
             socket.send_fds(self.connection, [b"m"], [box.descriptor for box in self._free])
@@ -47,24 +46,23 @@ class Worker:
         with suppress(OSError):  # `receive` will find that it died
             self.connection.sendall(NOTICE.pack(end, 0))
 
-    def receive(self) -> bool:
-        """Finish the oldest job, once the connection is readable. False if the worker has died."""
+    def receive(self) -> float | None:
+        """Finish the answered jobs, and give their CPU seconds; or None if the worker has died."""
         try:
-            notice = self.connection.recv(NOTICE.size, socket.MSG_WAITALL)
-        except OSError:
-            return False
-        if len(notice) < NOTICE.size:
-            return False
-        job, mailbox, start = self.jobs[0]
-        end, self.latest_cpu_seconds = NOTICE.unpack(notice)
-        value, failure = mailbox.read(start, end, copy=True)
-        error = None
-        if failure is not None:
-            error = pickle.loads(failure[0])
-            error.__cause__ = serving.WorkerTraceback(failure[1])
-        job.finish(value, error)
-        self._free.append(self.jobs.popleft()[1])
-        return True
+            notices = serving.read_notices(self.connection)
+        except (EOFError, OSError):
+            return None
+        for end, _ in notices:
+            job, mailbox, start = self.jobs.popleft()
+            self._free.append(mailbox)
+            try:
+                value, failure = mailbox.read(start, end, copy=True)
+                if failure is not None:
+                    raise pickle.loads(failure[0]) from serving.WorkerTraceback(failure[1])
+                job.finish(value)
+            except Exception as error:
+                job.finish(error=error)
+        return sum(seconds for _, seconds in notices)
 
     def kill(self) -> None:
         if os.getpid() == self._parent:  # and not a copy of the parent that the user has forked

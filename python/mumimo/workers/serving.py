@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
@@ -16,8 +17,11 @@ from typing import Any, NoReturn
 
 from .mailbox import Mailbox
 
-#: A worker holds this many jobs, so that the next is at hand when it finishes one.
-DEPTH = 2
+#: The most jobs that a worker can hold.
+MAX_DEPTH = 8
+#: While it has other jobs at hand, a worker holds its replies back for up to this many seconds.
+#: Its parent then wakes to several at once, and deals with all but the first from a warm cache.
+_HOLD = 0.03
 #: All that passes over the socket: where a request, or the reply after it, ends in its mailbox,
 #: and the CPU seconds that the reply took.
 NOTICE = struct.Struct("qd")
@@ -32,12 +36,8 @@ def serve(connection: socket.socket, parent: int) -> NoReturn:
     try:
         gc.freeze()  # what a fork inherited is the parent's to finalise
         threading.Thread(target=_follow, args=[parent], daemon=True).start()
-        descriptors = socket.recv_fds(connection, 1, DEPTH)[1]
-        server = _Server()
-        for mailbox in cycle([Mailbox(descriptor) for descriptor in descriptors]):
-            began = time.process_time()
-            end, _ = NOTICE.unpack(connection.recv(NOTICE.size, socket.MSG_WAITALL))
-            connection.sendall(NOTICE.pack(server.answer(mailbox, end), time.process_time() - began))
+        descriptors = socket.recv_fds(connection, 1, MAX_DEPTH)[1]
+        _answer_requests(connection, [Mailbox(descriptor) for descriptor in descriptors])
     finally:
         os._exit(1)  # a fork must never return into its parent's code
 
@@ -45,6 +45,14 @@ def serve(connection: socket.socket, parent: int) -> NoReturn:
 def serve_on_standard_input(parent: int) -> NoReturn:
     os.closerange(3, 4096)  # such as a radio's sockets, which C++ leaves open across exec
     serve(socket.socket(fileno=0), parent)
+
+
+def read_notices(connection: socket.socket, flags: int = 0) -> list[tuple[int, float]]:
+    """All that have come. Raises EOFError or OSError if the other end is closed."""
+    data = connection.recv(MAX_DEPTH * NOTICE.size, flags)
+    if not data:
+        raise EOFError
+    return list(NOTICE.iter_unpack(data))  # so few bytes are never split
 
 
 def flush_output() -> None:
@@ -58,6 +66,25 @@ def _follow(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.25)
     os._exit(1)
+
+
+def _answer_requests(connection: socket.socket, mailboxes: list[Mailbox]) -> None:
+    server, requests = _Server(), deque[tuple[int, float]]()
+    replies, held_since = b"", 0.0
+    for mailbox in cycle(mailboxes):
+        began = time.process_time()
+        if not requests:
+            requests.extend(read_notices(connection))
+        if not replies:
+            held_since = time.monotonic()
+        end = server.answer(mailbox, requests.popleft()[0])
+        replies += NOTICE.pack(end, time.process_time() - began)
+        if len(requests) < 2:
+            with suppress(BlockingIOError):
+                requests.extend(read_notices(connection, socket.MSG_DONTWAIT))
+        if len(requests) < 2 or time.monotonic() > held_since + _HOLD:
+            connection.sendall(replies)
+            replies = b""
 
 
 class _Server:
