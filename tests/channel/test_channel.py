@@ -63,6 +63,7 @@ def test_any_frame_can_be_made_alone_and_seeds_differ():
         return [frame.truth.taps for frame in frames]
 
     np.testing.assert_array_equal(taps(1, 5)[4], taps(1, 1, 4)[0])
+    np.testing.assert_array_equal(taps(1, 200, 10**9)[199], taps(1, 1, 10**9 + 199)[0])
     assert not np.allclose(taps(1, 1), taps(2, 1))
 
 

@@ -1,6 +1,9 @@
 """Fading that stands still within a frame, on whole delays. Taps are [tap, user, antenna] here."""
 
+import math
 from abc import ABC, abstractmethod
+from collections import deque
+from operator import itemgetter
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +12,9 @@ from ..link.impulse_response import ImpulseResponse
 from ..link.profile import Profile
 from .correlation import Angles, correlate
 from .randomness import Purpose, complex_normal, generator
+
+#: An innovation with this weight is far below rounding, so a late frame need not start from 0.
+FORGOTTEN = 1e-20
 
 
 class Fading(Protocol):
@@ -48,7 +54,7 @@ class KroneckerFading(BlockFading):
 
     def __init__(self, profile: Profile, seed: int, correlation: float | None = None) -> None:
         self._profile, self._seed, self._correlation = profile, seed, correlation
-        self._latest: tuple[int, np.ndarray] | None = None
+        self._recent: deque[tuple[int, np.ndarray]] = deque(maxlen=4)  # workers step back a little
         self._amplitudes = np.sqrt(profile.channel.powers, dtype=np.float32)[:, None, None]
 
     def angles(self, frame: int) -> Angles:
@@ -70,13 +76,18 @@ class KroneckerFading(BlockFading):
 
     def _white(self, frame: int) -> np.ndarray:
         kept = self._correlation
-        if not kept or kept == 1:
-            return self._innovation(0 if kept else frame)
-        usable = self._latest is not None and self._latest[0] <= frame
-        reached, state = self._latest if usable and self._latest else (0, self._innovation(0))
+        if not kept:
+            return self._innovation(frame)
+        if abs(kept) == 1:
+            return self._innovation(0) * (-1 if kept < 0 and frame % 2 else 1)
+        first = max(frame - math.ceil(math.log(FORGOTTEN) / math.log(abs(kept))), 0)
+        known = [entry for entry in tuple(self._recent) if first <= entry[0] <= frame]
+        reached, state = (
+            max(known, key=itemgetter(0)) if known else (first, self._innovation(first))
+        )
         for step in range(reached + 1, frame + 1):
             state = kept * state + (1 - kept**2) ** 0.5 * self._innovation(step)
-        self._latest = frame, state
+        self._recent.append((frame, state))
         return state
 
 
