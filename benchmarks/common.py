@@ -12,9 +12,15 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from statistics import median
 from typing import Any
+
+_WITH_SIMD_PATH = (
+    "import sys; from gnuradio.mumimo import cli, kernels; kernels.use_simd_path(sys.argv.pop(1)); "
+    "sys.exit(cli.main())"
+)
 
 
 def cpu_seconds(action: Callable[[], object], repeats: int = 1) -> float:
@@ -30,12 +36,33 @@ def ratio(rounds: Iterable[tuple[float, float]]) -> str:
     return f"{median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
-def command(*arguments: object) -> dict[str, Any]:
-    """The JSON of a `mumimo` command, with its `wall_seconds` and `peak_mb`."""
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Hold the threads and processes that are started meanwhile to so many cores."""
+    allowed = os.sched_getaffinity(0)
+    if len(allowed) < count:
+        sys.exit(f"this benchmark needs {count} cores")
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def command(*arguments: object, python: str = sys.executable, simd: str = "") -> dict[str, Any]:
+    """The JSON of a `mumimo` command, with its `wall_seconds`, and with the `cpu_seconds` of all
+    its processes and the `peak_mb` of the largest."""
     began = time.perf_counter()
-    line = [sys.executable, "-m", "gnuradio.mumimo", *map(str, arguments), "--json"]
+    start = ["-c", _WITH_SIMD_PATH, simd] if simd else ["-m", "gnuradio.mumimo"]
+    line = [python, *start, *map(str, arguments), "--json"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None
-        output = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    return output | {"wall_seconds": time.perf_counter() - began, "peak_mb": usage.ru_maxrss / 1024}
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"this failed: {' '.join(line)}")
+    return json.loads(output) | {
+        "wall_seconds": time.perf_counter() - began,
+        "cpu_seconds": usage.ru_utime + usage.ru_stime,
+        "peak_mb": usage.ru_maxrss / 1024,
+    }

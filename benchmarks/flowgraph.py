@@ -1,4 +1,4 @@
-"""Whole commands: threads, Dask workers, start-up, Ctrl-C. `--long`: a soak and a 2 GB file."""
+"""Whole commands: Dask workers, start-up, Ctrl-C. `--long`: a soak and a 2 GB file."""
 
 from common import command, ratio  # isort: skip
 
@@ -7,42 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from statistics import median
-
-from gnuradio import blocks, gr, mumimo
 
 ROUNDS = 9
 MUMIMO = [sys.executable, "-m", "gnuradio.mumimo"]
-
-
-def threads(folder: str) -> None:
-    """With one thread, the source and the scheduler already use part of the second core."""
-    frames, scenario = 600, mumimo.Scenario("paper-64x8", 10, 1)
-    command("simulate", "--frames", frames, "--seed", 1, "--record", f"{folder}/air")
-
-    def from_file_source(count: int) -> float:
-        graph = gr.top_block()
-        graph.connect(
-            blocks.file_source(8 * scenario.profile.antennas, f"{folder}/air.sigmf-data"),
-            mumimo.turbo_receiver(scenario.profile, threads=count),
-            blocks.null_sink(scenario.profile.users),
-        )
-        began = time.perf_counter()
-        mumimo.run(graph)
-        return time.perf_counter() - began
-
-    def from_command(*line: object) -> Callable[[int], float]:
-        return lambda count: command(*line, "--threads", count)["seconds"]
-
-    for name, seconds in {
-        "File Source, receiver": from_file_source,
-        "decode": from_command("decode", f"{folder}/air"),
-        "simulate": from_command("simulate", "--frames", frames),
-    }.items():
-        rounds = [(seconds(1), seconds(2)) for _ in range(ROUNDS)]
-        one, two = (frames / median(column) for column in zip(*rounds, strict=True))
-        print(f"{name}: {one:.0f} frames/s on one thread, {two:.0f} on two: {ratio(rounds)}")
 
 
 def workers(folder: str) -> None:
@@ -90,5 +58,4 @@ if __name__ == "__main__":
             endurance(scratch)
         else:
             responsiveness()
-            threads(scratch)
             workers(scratch)

@@ -13,7 +13,7 @@ from gnuradio.mumimo.study.simulation import Simulation
 from gnuradio.mumimo.workers import pool
 
 PROFILE = small_profile()
-TIMES = ("seconds", "receiver_cpu_seconds", "parent_cpu_seconds", "threads")
+TIMES = ("seconds", "receiver_cpu_seconds", "serial_cpu_seconds", "threads")
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ from argparse import Namespace
 from typing import Any
 
 from .. import limits
-from ..errors import InputError, check_count
+from ..errors import InputError, check_count, check_range
 from ..files import reading
 from ..link.profile import Profile
-from ..link.profile_files import ProfileLike, load_profile
+from ..link.profile_files import AnyProfile, ProfileLike, load_profile
 from ..settings import parse_assignments
 from .channel_flags import channel_options as channel_options
 
@@ -23,6 +23,13 @@ def numbers(flag: str, text: str, separator: str = ",") -> list[float]:
         return [float(piece) for piece in text.strip("[]").split(separator)]
     except ValueError:
         raise InputError(f"{flag} takes numbers, not {text!r}") from None
+
+
+def ebn0_db(arguments: Namespace, profile: AnyProfile) -> float:
+    if arguments.snr is None:
+        return 10.0 if arguments.ebn0 is None else arguments.ebn0
+    check_range("--snr", arguments.snr, -60, 150)
+    return arguments.snr - profile.snr_db(0)
 
 
 def threads(arguments: Namespace) -> int:

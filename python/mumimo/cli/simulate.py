@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
-from ..errors import check_count, check_range
+from ..errors import check_count
 from ..files import check_outputs
 from ..link.profile import Profile
 from ..study.scenario import Scenario
@@ -28,10 +28,7 @@ from .printing import (
 def run(arguments: Namespace) -> int:
     profile = options.link(arguments)
     check_count("--frames", arguments.frames, 0)
-    ebn0_db = 10.0 if arguments.ebn0 is None else arguments.ebn0
-    if arguments.snr is not None:
-        check_range("--snr", arguments.snr, -60, 150)
-        ebn0_db = arguments.snr - profile.snr_db(0)
+    ebn0_db = options.ebn0_db(arguments, profile)
     recorded = sigmf_paths(arguments.record) if arguments.record is not None else []
     check_outputs(
         [*recorded, arguments.bits_out], [arguments.taps, arguments.rays, arguments.profile]

@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import check_count, log
 from ..frontend.health import Health
 from ..receiver.receiver import Receiver
-from ..workers import Pool, WorkerLost
+from ..workers import WorkerLost
 from .runs import Run, uninterrupted
 from .tally import ReceiverTally
 
@@ -56,7 +56,7 @@ class Reception(Run):
     ) -> None:
         spans, calls = tee(plan)
         try:
-            with Pool(work, self.threads) as pool:
+            with self._pool(work, self.threads) as pool:
                 for (first, end), job in zip(spans, pool.map(calls), strict=True):
                     with uninterrupted():
                         try:

@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..workers import Pool
+
 
 class Run:
     """A subclass defines `_work`, which calls `_tick` between results and advances `done`."""
 
     def __init__(self) -> None:
-        self.interrupted, self.seconds, self.parent_cpu_seconds = False, 0.0, 0.0
+        self.interrupted, self.seconds, self.serial_cpu_seconds = False, 0.0, 0.0
         self.done = 0  # frames
         self._on_tick: Callable[[], None] | None = None
-        self._next_tick = 0.0
+        self._next_tick = self._parallel_seconds_here = 0.0
 
     def run(self, tick: Callable[[], None] | None = None) -> None:
         """To the end, or until Ctrl-C, which sets `interrupted` and keeps what was decoded.
@@ -28,17 +30,26 @@ class Run:
         except KeyboardInterrupt:
             self.interrupted = True
         self.seconds = time.perf_counter() - began
-        self.parent_cpu_seconds = time.thread_time() - cpu_began
+        self.serial_cpu_seconds = time.thread_time() - cpu_began - self._parallel_seconds_here
 
     def summary(self) -> dict[str, Any]:
         return {
             "seconds": self.seconds,
-            "parent_cpu_seconds": self.parent_cpu_seconds,
+            "serial_cpu_seconds": self.serial_cpu_seconds,
             "interrupted": self.interrupted,
         }
 
     def _work(self) -> None:
         raise TypeError("a run must define _work")
+
+    @contextmanager
+    def _pool(self, function: Callable[..., Any], workers: int) -> Iterator[Pool[Any]]:
+        """The jobs that it runs in this process do not count as serial work."""
+        with Pool(function, workers) as pool:
+            try:
+                yield pool
+            finally:
+                self._parallel_seconds_here += pool.cpu_seconds_here
 
     def _tick(self) -> None:
         if self._on_tick is not None and time.monotonic() > self._next_tick:

@@ -19,6 +19,12 @@ def add_link_flags(parser: argparse.ArgumentParser, default: str = "paper-64x8")
     add("--set", **REPEATED, metavar="KEY=VALUE", help="change a setting, such as array.rows=8")
 
 
+def add_level_flags(parser: argparse.ArgumentParser) -> None:
+    level = parser.add_mutually_exclusive_group().add_argument
+    level("--ebn0", type=float, metavar="DB", help="default: 10")
+    level("--snr", type=float, metavar="DB", help="instead: of one user at one antenna")
+
+
 def add_receiver_flags(
     parser: argparse.ArgumentParser, simulated: bool, several: bool = False
 ) -> None:

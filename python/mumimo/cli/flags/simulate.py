@@ -3,16 +3,14 @@
 import argparse
 
 from ..channel_flags import add_channel_flags
-from . import add_link_flags, add_receiver_flags
+from . import add_level_flags, add_link_flags, add_receiver_flags
 
 SUMMARY = "run users, channel and receiver, and count the errors"
 PLACE = 10
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    level = parser.add_mutually_exclusive_group().add_argument
-    level("--ebn0", type=float, metavar="DB", help="default: 10")
-    level("--snr", type=float, metavar="DB", help="instead: of one user at one antenna")
+    add_level_flags(parser)
     parser.add_argument("--frames", type=int, default=100, metavar="N", help="default: 100")
     parser.add_argument("--record", metavar="NAME", help="save the array's samples as SigMF")
     parser.add_argument("--bits-out", metavar="FILE.npz", help="save the bits that were sent")
