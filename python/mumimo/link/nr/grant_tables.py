@@ -12,6 +12,7 @@ from ...settings import parse_value
 from .carrier import Carrier
 from .grants import Grant
 
+FORMAT = 1
 LAST_SLOT = 1 << 40
 KEYS = ["slot"] + [f.name for f in dataclasses.fields(Grant) if f.name != "first_rate"]
 _LISTS = ("dmrs_symbols", "dmrs_ports")
@@ -34,7 +35,10 @@ def parse_grant(table: Mapping[str, Any], carrier: Carrier) -> tuple[int | None,
     values: dict[str, Any] = {}
     for key, value in table.items():
         value = value.tolist() if hasattr(value, "tolist") else value
-        if key not in KEYS:
+        if key == "format":
+            if value is not None and _number(key, value) != FORMAT:
+                raise InputError(f"it has format {value}; this release reads format {FORMAT}")
+        elif key not in KEYS:
             _refuse_key(str(key), value)
         elif value is not None:
             convert = _numbers if key in _LISTS else _flag if key == "new_data" else _number

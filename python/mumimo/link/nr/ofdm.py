@@ -23,18 +23,35 @@ def window_advance(profile: NrProfile) -> int:
     return int(EARLY * profile.ofdm.prefix)
 
 
-def demodulate(profile: NrProfile, samples: np.ndarray, slot_number: int) -> np.ndarray:
-    """[sample, antenna] to [antenna, symbol, subcarrier]. A path at sample 0 has no delay on it."""
+def demodulate(
+    profile: NrProfile, samples: np.ndarray, slot_number: int, frequency_offset: float = 0.0
+) -> np.ndarray:
+    """[sample, antenna] to [antenna, symbol, subcarrier], less an offset in subcarriers.
+
+    A path that arrives at sample 0 has no delay on the grid.
+    """
     early, carrier = window_advance(profile), profile.carrier
+    if frequency_offset:
+        samples = samples * oscillator(-frequency_offset / profile.dft_size, len(samples))[:, None]
     spectra = ofdm.demodulate(profile.slot_layout(slot_number), samples, early)
-    spectra *= _correction(
-        carrier, early / profile.dft_size, slot_number % carrier.slots_in_subframe
-    )
+    spectra *= correction(carrier, early / profile.dft_size, slot_number)[..., None]
     return np.ascontiguousarray(spectra.transpose(2, 0, 1))
 
 
-@lru_cache(maxsize=8)
+def oscillator(frequency: float, count: int) -> np.ndarray:
+    """exp(2 pi j frequency n), as the products of two short tables."""
+    fine = np.exp(2j * np.pi * frequency * np.arange(128)).astype(np.complex64)
+    coarse = np.exp(2j * np.pi * frequency * np.arange(0, count, 128)).astype(np.complex64)
+    return np.outer(coarse, fine).ravel()[:count]
+
+
+def correction(carrier: Carrier, advance: float, slot_number: int) -> np.ndarray:
+    """[symbol, subcarrier]: undoes the phase compensation, and windows that open `advance` symbol
+    lengths early."""
+    return _correction(carrier, advance, slot_number % carrier.slots_in_subframe)
+
+
+@lru_cache(maxsize=16)
 def _correction(carrier: Carrier, advance: float, slot_number: int) -> np.ndarray:
-    """[symbol, subcarrier, 1]: undoes the phase compensation and the early window."""
     ramp = np.exp(2j * np.pi * advance * carrier.frequencies).astype(np.complex64)
-    return np.outer(carrier.phase_compensation(slot_number).conj(), ramp)[..., None]
+    return np.outer(carrier.phase_compensation(slot_number).conj(), ramp)

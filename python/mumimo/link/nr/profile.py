@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from ... import limits, settings
 from ...errors import InputError, check_choice, check_count, check_range
 from ..layout import FrameLayout
 from ..profile import FORMAT
-from ..sections import Array, Framing, Multipath, Ofdm
+from ..sections import Array, Framing, Multipath, Ofdm, Pilots
 from .carrier import PREFIX, SMALLEST_DFT, SYMBOLS, Carrier
 from .grant_tables import KEYS, grant_table
 from .grants import Grant
@@ -62,7 +62,14 @@ class NrProfile:
         """[user]: which of the standing grants each layer belongs to."""
         return [index for index, grant in enumerate(self.grants) for _ in range(grant.layers)]
 
-    def schedule(self) -> Schedule:
+    @property
+    def pilots(self) -> Pilots:
+        """Only the boost applies: the largest among the standing grants."""
+        return Pilots(boost=float(max((grant.cdm_groups for grant in self.grants), default=1)))
+
+    @cached_property
+    def standing(self) -> Schedule:
+        """The schedule of the standing grants. It is shared: add nothing to it."""
         return Schedule(self.carrier, self.grants)
 
     def require_grants(self) -> None:
@@ -74,6 +81,11 @@ class NrProfile:
         """False if a recording at this rate has to be resampled."""
         size = self.sample_rate / self.carrier.subcarrier_spacing
         return size % SMALLEST_DFT == 0 and size <= limits.SUBCARRIERS
+
+    def for_recording(self, sample_rate: float) -> "NrProfile":
+        """At that rate if slots can be decoded at it, and else at the carrier's default."""
+        profile = replace(self, sample_rate=sample_rate)
+        return profile if profile.has_whole_prefixes else replace(self, sample_rate=0.0)
 
     @cached_property
     def dft_size(self) -> int:

@@ -20,15 +20,17 @@ GrantLike = Grant | Mapping[str, Any]
 class Schedule:
     """Standing grants, which hold in every slot, and grants for single slots."""
 
-    def __init__(
-        self, carrier: Carrier, grants: Iterable[GrantLike] = (), default_slot: int | None = None
-    ) -> None:
+    def __init__(self, carrier: Carrier, grants: Iterable[GrantLike] = ()) -> None:
         self.carrier = carrier
         self.standing: tuple[Grant, ...] = ()
         #: Ascending: those with grants of their own.
         self.slots: list[int] = []
         self._own: dict[int, tuple[Grant, ...]] = {}
         self._blocks: dict[tuple[int, int], tuple[int, float]] = {}
+        self.has_retransmissions = False
+        self.extend(grants)
+
+    def extend(self, grants: Iterable[GrantLike], default_slot: int | None = None) -> None:
         for index, grant in enumerate(grants):
             try:
                 self.add(grant, default_slot)
@@ -53,6 +55,7 @@ class Schedule:
                 insort(self.slots, slot)
             self._own[slot] = (*self._own.get(slot, ()), grant)
         self._blocks[grant.harq_key] = block
+        self.has_retransmissions |= not grant.new_data
         return slot
 
     def _with_first_block(self, grant: Grant) -> Grant:
@@ -64,6 +67,16 @@ class Schedule:
             return replace(grant, tb_bytes=grant.tb_bytes or size // 8, first_rate=rate)
         same_block = grant.transport.size == size and grant.transport.rate != rate
         return replace(grant, first_rate=rate) if same_block else grant
+
+    def only(self, slot: int, grants: Iterable[GrantLike]) -> "Schedule":
+        """A schedule of just these grants for that slot, which shares what this one remembers of
+        first transmissions."""
+        other = Schedule(self.carrier)
+        other._blocks = self._blocks
+        other.extend(grants, slot)
+        if other.slots not in ([], [slot]):
+            raise InputError(f"these grants are not all for slot {slot}")
+        return other
 
     def grants(self, slot: int) -> tuple[Grant, ...]:
         return self.standing + self._own.get(slot, ())
@@ -78,7 +91,7 @@ class Schedule:
 
     def forget(self, before: int) -> None:
         """Drop the grants of the slots that are past, so that a live receiver's memory is flat."""
-        count = bisect_left(self.slots, before)
+        count = max(bisect_left(self.slots, before) - 1, 0)  # the last one numbers those after it
         for slot in self.slots[:count]:
             del self._own[slot]
         del self.slots[:count]

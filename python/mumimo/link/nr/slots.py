@@ -28,6 +28,15 @@ class Group:
     band: slice  # the subcarriers of the carrier that `streams` covers
     streams: Streams
 
+    def layers(self, place: int) -> slice:
+        """The streams of one of the group's grants."""
+        first = sum(grant.layers for grant in self.grants[:place])
+        return slice(first, first + self.grants[place].layers)
+
+    def within(self, place: int) -> slice:
+        """Its subcarriers among the group's."""
+        return _within(self.grants[place], self.band)
+
     def combining(self, earlier: Sequence[SoftBits | None]) -> Streams:
         """The streams, with decoders that add each grant's earlier soft bits."""
         if all(bits is None for bits in earlier):

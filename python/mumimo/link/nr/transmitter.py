@@ -32,6 +32,7 @@ class NrTransmitter:
                 raise InputError(f"user {user} is a further layer of a grant, and needs its first")
         #: The one that `send` makes next.
         self.slot = 0
+        self._given = Schedule(profile.carrier)
 
     def send(self, bits: np.ndarray) -> np.ndarray:
         """The next slot of the standing grants: bits [user, bit] to samples [sample, user].
@@ -69,11 +70,8 @@ class NrTransmitter:
         check_count("slot", slot, 0)
         if grants is None:
             self.profile.require_grants()
-            return self.profile.schedule()
-        schedule = Schedule(self.profile.carrier, grants, default_slot=slot)
-        if schedule.slots not in ([], [slot]):
-            raise InputError(f"these grants are not all for slot {slot}")
-        return schedule
+            return self.profile.standing
+        return self._given.only(slot, grants)
 
     def _grid(self, blocks: Blocks, slot: int, grants: tuple[Grant, ...]) -> np.ndarray:
         if len(blocks) != len(grants):
@@ -88,7 +86,7 @@ class NrTransmitter:
                 if block is not None:
                     symbols = grant.transport.modulate(_bits(block, grant))
                     values.ravel()[streams.code_words[place].elements[0]] = symbols
-                    layers = values[streams.transmitters == place]
+                    layers = values[group.layers(place)]
                     grid[firsts[index] : firsts[index + 1], :, group.band] = layers
         return grid
 
