@@ -15,6 +15,17 @@ from .plan import Coordinates, Plan
 from .scenario import SimulatedFrame
 
 
+class BlockOutcome(NamedTuple):
+    """Of one NR slot's transport blocks."""
+
+    snr_db: float
+    microseconds: int
+    sent: int
+    lost: int
+    delivered_bits: int
+    estimated: bool  # whether the slot has an NMSE
+
+
 class Outcome(NamedTuple):
     """Of one frame. A receiver that stopped early keeps its last figures in later iterations."""
 
@@ -24,6 +35,7 @@ class Outcome(NamedTuple):
     iterations: int
     diverged: bool
     cpu_seconds: float
+    blocks: BlockOutcome | None = None
 
 
 def run_batch(
@@ -50,11 +62,10 @@ def _outcomes(
         else:
             result = receiver.decode(frame.samples, frame.truth, history=True)
         history = result.history if result else [(0 * frame.bits, 0 * frame.truth.taps)]
-        active = frame.truth.pdp.any(axis=1)
+        active, audible = frame.truth.active, max(frame.truth.audible.sum(), 1)
         errors = [np.count_nonzero((bits != frame.bits)[active]) for bits, _ in history]
         nmse = [
-            float(channel_error(profile, frame.truth.taps, taps).sum() / max(active.sum(), 1))
-            for _, taps in history
+            float(channel_error(profile, frame.truth, taps).sum() / audible) for _, taps in history
         ]
         skipped = receiver.iterations - len(history)
         yield Outcome(

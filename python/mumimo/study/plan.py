@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import settings
+from ..channel.emulator import CHANNEL_OPTIONS
 from ..errors import InputError, check_choice, check_count
 from ..link.profile import Profile
 from ..receiver.receiver import Receiver
@@ -25,7 +26,8 @@ RECEIVER_OPTIONS = (
     "track_channel",
     "track_phase",
 )
-CHANNEL_OPTIONS = ("taps", "user_gains_db", "correlation", "doppler_hz", "impairments", "aligned")
+#: What a sweep's levels are, by the option `axis`.
+AXES = ("ebn0", "snr")
 
 
 class Coordinates(NamedTuple):
@@ -39,6 +41,7 @@ class Plan:
     """Every receiver at every Eb/N0 and every combination of the `vary` settings.
 
     A point ends after `max_frames`, or once `errors` of its frames have had a bit error.
+    With the option `axis="snr"`, the levels in `receivers` are SNRs instead.
     """
 
     profile: Profile
@@ -53,7 +56,8 @@ class Plan:
         check_count("the frame cap", self.max_frames, 1)
         check_count("the error count", self.errors, 1)
         for key in self.options:
-            check_choice("option", key, RECEIVER_OPTIONS + CHANNEL_OPTIONS)
+            check_choice("option", key, (*RECEIVER_OPTIONS, *CHANNEL_OPTIONS, "axis"))
+        check_choice("axis", self.options.get("axis", "ebn0"), AXES)
         points = sum(map(len, self.receivers.values()))
         for values in self.vary.values():
             points *= len(values)
@@ -63,12 +67,17 @@ class Plan:
                 raise InputError(f"a value is listed twice in {values}")
 
     def points(self) -> list[Coordinates]:
-        return [
-            Coordinates(receiver, ebn0_db, dict(zip(self.vary, values, strict=True)))
-            for values in product(*self.vary.values())
-            for receiver, ebn0_values in self.receivers.items()
-            for ebn0_db in ebn0_values
-        ]
+        points = []
+        for values in product(*self.vary.values()):
+            changes = dict(zip(self.vary, values, strict=True))
+            is_snr = self.options.get("axis") == "snr"
+            offset = self.profile.changed(changes).snr_db(0) if is_snr else 0
+            points += [
+                Coordinates(receiver, round(level - offset, 9) if is_snr else level, dict(changes))
+                for receiver, levels in self.receivers.items()
+                for level in levels
+            ]
+        return points
 
     def set_up(self, point: Coordinates, recipe: Recipe) -> tuple[Scenario, Receiver]:
         def chosen(keys: tuple[str, ...]) -> dict[str, Any]:
@@ -91,6 +100,8 @@ class Plan:
 
 
 def _described(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _described(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):  # stored taps: too large to embed, enough to recognise
         return f"sha256:{hashlib.sha256(value.tobytes()).hexdigest()}"
     return settings.to_table(value)

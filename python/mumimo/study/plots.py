@@ -15,25 +15,37 @@ from .figures import panels, save, style
 from .points import Estimate, Point
 from .results import Sweep, load_sweep
 
-_LABELS = {"ber": "Bit error rate", "nmse": "NMSE (dB)"}
-_EBN0 = "$E_b/N_0$ (dB)"
+_LABELS = {
+    "ber": "Bit error rate",
+    "nmse": "NMSE (dB)",
+    "bler": "Block error rate",
+    "throughput": "Throughput (Mbit/s)",
+}
+_EBN0, _SNR = "$E_b/N_0$ (dB)", "SNR of a layer at an antenna (dB)"
+_RATES = ("ber", "bler")
 _DASHES = ("-", "--", ":", "-.")
 
 
 def plot(
     results: Sweep | PathLike | Iterable[Sweep | PathLike],
     out: PathLike | None = None,
-    metric: str = "ber",
+    metric: str | None = None,
     per_iteration: bool = False,
     title: str = "",
 ) -> Figure:
     """BER or NMSE against Eb/N0 with 95% intervals, as a figure that is also saved to `out`.
 
-    `per_iteration` gives each receiver a panel, with a curve for each iteration.
+    `metric` is "ber" or "nmse". NR sweeps are drawn against SNR, and also have "bler", their
+    default, and "throughput". `per_iteration` gives each receiver a panel, with a curve for each
+    iteration.
     """
-    check_choice("metric", metric, _LABELS)
     several = [results] if isinstance(results, Sweep | str | os.PathLike) else results
     curves = _curves([item if isinstance(item, Sweep) else load_sweep(item) for item in several])
+    is_nr = all(points[0].block_sums for points in curves.values())
+    metric = metric or ("bler" if is_nr else "ber")
+    check_choice("metric", metric, _LABELS)
+    if metric in ("bler", "throughput") and not is_nr:
+        raise InputError(f"only sweeps of NR profiles measure {metric}")
     if metric == "nmse":  # a bound knows the channel
         curves = {key: points for key, points in curves.items() if points[0].nmse_db().value > -120}
     if per_iteration:
@@ -50,12 +62,14 @@ def plot(
         variants = list(dict.fromkeys(variant for _, variant in curves))
         for (receiver, variant), points in curves.items():
             look = style(receiver) | {"linestyle": _DASHES[variants.index(variant) % len(_DASHES)]}
-            _draw(axes[0], points, metric, ", ".join(filter(None, (receiver, variant))), look)
+            look["label"] = ", ".join(filter(None, (receiver, variant)))
+            levels = [p.block_sums.snr_db if is_nr and p.block_sums else p.ebn0_db for p in points]
+            _draw(axes[0], np.array(levels), _estimates(points, metric), metric, look)
         axes[0].legend(fontsize=8)
     for panel in axes:
-        panel.set(xlabel=_EBN0, ylabel=_LABELS[metric])
-        if metric == "ber":
-            panel.set_ylim(max(panel.get_ylim()[0], 1e-7), 0.5)
+        panel.set(xlabel=_SNR if is_nr else _EBN0, ylabel=_LABELS[metric])
+        if metric in _RATES:
+            panel.set_ylim(max(panel.get_ylim()[0], 1e-7), 0.5 if metric == "ber" else 1.1)
     figure.suptitle(title)
     if out is not None:
         save(figure, out)
@@ -84,6 +98,10 @@ def _curves(sweeps: list[Sweep]) -> dict[tuple[str, str], list[Point]]:
 
 def _estimates(points: list[Point], metric: str, iteration: int = 0) -> np.ndarray:
     """[value or low or high, point]"""
+    if metric == "bler":
+        return np.array([point.bler() for point in points]).T
+    if metric == "throughput":
+        return np.array([point.throughput() for point in points]).T / 1e6
     found: list[Estimate] = [
         (point.ber if metric == "ber" else point.nmse_db)(min(iteration, len(point.sums)))
         for point in points
@@ -91,18 +109,19 @@ def _estimates(points: list[Point], metric: str, iteration: int = 0) -> np.ndarr
     return np.array(found).T
 
 
-def _draw(panel: Any, points: list[Point], metric: str, label: str, look: dict[str, Any]) -> None:
-    ebn0 = np.array([point.ebn0_db for point in points])
-    value, low, high = _estimates(points, metric)
-    if metric == "ber":
+def _draw(
+    panel: Any, levels: np.ndarray, estimates: np.ndarray, metric: str, look: dict[str, Any]
+) -> None:
+    value, low, high = estimates
+    if metric in _RATES:
         panel.set_yscale("log")
         clean = value == 0  # no error seen: all we have is an upper limit
-        panel.plot(ebn0[clean], high[clean], linestyle="", marker=11, color=look["color"])
+        panel.plot(levels[clean], high[clean], linestyle="", marker=11, color=look["color"])
         value = np.where(clean, np.nan, value)
-    panel.plot(ebn0, value, label=label, **look)
+    panel.plot(levels, value, **look)
     seen = np.isfinite(value)
-    panel.vlines(ebn0[seen], low[seen].clip(1e-7 if metric == "ber" else None, np.inf), high[seen],
-                 color=look["color"], linewidth=0.8, alpha=0.6)  # fmt: skip
+    low = low.clip(1e-7, None) if metric in _RATES else low
+    panel.vlines(levels[seen], low[seen], high[seen], color=look["color"], linewidth=0.8, alpha=0.6)
 
 
 def _draw_iterations(panel: Any, points: list[Point], metric: str) -> None:

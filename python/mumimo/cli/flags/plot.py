@@ -12,6 +12,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", nargs="+", metavar="FILE.json|.csv")
     add("--out", required=True, metavar="FILE.png|.svg|.pdf")
-    add("--metric", default="ber", metavar="ber|nmse")
+    add("--metric", metavar="ber|nmse|bler|throughput", help="default: ber, or bler for NR")
     add("--per-iteration", **ON, help="a panel for each receiver, a curve for each iteration")
     add("--title", default="")
