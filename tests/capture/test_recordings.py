@@ -5,6 +5,7 @@ import pickle
 import tarfile
 import zipfile
 
+import cloudpickle
 import h5py
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import scipy.io
 import sigmf
 from hypothesis import given
 from hypothesis import strategies as st
+from recording_files import encoded, write_sigmf
 from support import radio_stream
 
 from gnuradio import mumimo
@@ -21,22 +23,6 @@ from gnuradio.mumimo.channel.impairments import TESTBED
 SIGMF_TYPES = [
     f"c{k}_{end}" for k in ("f32", "f64", "i16", "u16", "i32", "u32") for end in ("le", "be")
 ]
-
-
-def encoded(samples, datatype):
-    kind, bits = datatype[1], int(datatype[2:].partition("_")[0])
-    axes = np.ascontiguousarray(samples, complex).view(float)
-    if kind != "f":
-        axes = np.round((axes + (kind == "u")) * 2.0 ** (bits - 1))
-    return axes.astype(f"{'>' if datatype.endswith('be') else '<'}{kind}{bits // 8}").tobytes()
-
-
-def write_sigmf(stem, samples, datatype="cf32_le", captures=(), data=None, **extra):
-    table = {"core:datatype": datatype, "core:num_channels": samples.shape[1], **extra}
-    meta = {"global": table | {"core:version": "1.2.0"}, "captures": captures, "annotations": []}
-    stem.with_suffix(".sigmf-meta").write_text(json.dumps(meta))
-    stem.with_suffix(".sigmf-data").write_bytes(data or encoded(samples, datatype))
-    return stem.with_suffix(".sigmf-meta")
 
 
 def with_headers(folder, samples):
@@ -141,6 +127,9 @@ def test_one_signal_in_every_container_gives_the_same_packets(tmp_path, signal, 
     profile, samples, bits = signal
     recording = mumimo.open_recording(CONTAINERS[container](tmp_path, samples), 16)
     np.testing.assert_array_equal(np.concatenate(list(recording.chunks(1000))), samples)
+    for_a_worker = cloudpickle.dumps(recording)
+    np.testing.assert_array_equal(pickle.loads(for_a_worker).read(), samples)
+    assert len(for_a_worker) < 50_000
     results = []
     Decoding(recording, profile, lambda result, _: results.append(result)).run()
     np.testing.assert_array_equal([result.bits for result in results], bits)
@@ -201,9 +190,6 @@ def test_unfit_files_name_the_cause(tmp_path):
         with pytest.raises(mumimo.InputError, match=cause):
             mumimo.open_recording(paths)
 
-    files = raw(tmp_path, TINY, "dat", "cf32_le", split=True)
-    files[1].write_bytes(files[1].read_bytes()[:-8])
-    refused(r"unequal length.*40 samples.*39", files)
     refused("does not look like fc32", raw(tmp_path, TINY, "dat", "ci16_le", split=True))
     refused("real-valued", saved("real.npy", np.save)(tmp_path, TINY.real))
     refused("real-valued", CONTAINERS["v5.mat turned=True"](tmp_path, TINY.real))

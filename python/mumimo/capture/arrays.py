@@ -11,7 +11,8 @@ import numpy as np
 from ..containers import StoredArray, find_array, open_arrays
 from ..containers.opening import listing, name_parts
 from ..errors import InputError
-from .recording import Recording, natural_order, refuse_real, side_by_side
+from .joining import side_by_side
+from .recording import Recording, natural_order, refuse_real
 from .samples import to_full_scale
 
 _USUAL_NAMES = ("iq", "samples", "rx", "data", "rf_data")

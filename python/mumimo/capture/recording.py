@@ -4,7 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,9 @@ from .. import limits
 from ..errors import InputError, check_count
 from ..files import reading
 from .samples import Matrix
+
+#: The most captures or headers in one recording.
+SEGMENTS = 1 << 18
 
 
 @dataclass
@@ -31,6 +34,7 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     centre_frequency: float | None = None  # Hz, where the file states it
     first_index: int | None = None  # of sample 0 on the radio's clock, where the file states it
+    filler: Callable[[int, np.ndarray], object] | None = None  # a reader that saves a copy
 
     def __post_init__(self) -> None:
         check_count(f"the number of channels in {self.name}", self.channels, 1, limits.ANTENNAS)
@@ -44,6 +48,14 @@ class Recording:
         with reading(self.name):
             return self.reader(first, count)
 
+    def read_into(self, first: int, samples: np.ndarray) -> None:
+        """Fill complex64 [sample, channel], which must not reach past the recording's end."""
+        if self.filler is None:
+            samples[:] = self.read(first, len(samples))
+        else:
+            with reading(self.name):
+                self.filler(first, samples)
+
     def chunks(self, count: int | None = None) -> Iterator[np.ndarray]:
         count = count or max((1 << 18) // self.channels, 1024)
         return (self.read(first, count) for first in range(0, self.length, count))
@@ -51,48 +63,49 @@ class Recording:
 
 def from_matrices(name: str, matrices: Sequence[Matrix]) -> Recording:
     """Stretches of the same channels, one after another."""
-    starts = [0, *accumulate(matrix.length for matrix in matrices)]
+    starts, channels = [0, *accumulate(matrix.length for matrix in matrices)], matrices[0].channels
+
+    def fill(first: int, samples: np.ndarray) -> np.ndarray:
+        rest = samples
+        while len(rest):
+            index = bisect_right(starts, first) - 1
+            taken = min(len(rest), starts[index + 1] - first)
+            matrices[index].read_into(first - starts[index], rest[:taken])
+            first, rest = first + taken, rest[taken:]
+        return samples
 
     def read(first: int, count: int) -> np.ndarray:
-        pieces = []
-        while count:
-            index = bisect_right(starts, first) - 1
-            taken = min(count, starts[index + 1] - first)
-            pieces.append(matrices[index].read(first - starts[index], taken))
-            first, count = first + taken, count - taken
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return fill(first, np.empty((count, channels), np.complex64))
 
-    return Recording(name, matrices[0].channels, starts[-1], read)
+    return Recording(name, channels, starts[-1], read, filler=fill)
 
 
-def side_by_side(name: str, parts: Sequence[Recording]) -> Recording:
-    """Recordings of different antennas as one."""
-    first = parts[0]
-    for part in parts[1:]:
-        if part.length != first.length:
-            raise InputError(
-                f"antenna files of unequal length: {first.name} has {first.length} samples and "
-                f"{part.name} has {part.length}"
-            )
-        if len({first.sample_rate, part.sample_rate} - {None}) > 1:
-            raise InputError(
-                f"antenna files of unequal sample rate: {first.name} has {first.sample_rate:g} "
-                f"and {part.name} has {part.sample_rate:g}"
-            )
-    if len(parts) == 1:
-        return first
-    return Recording(
-        name,
-        sum(part.channels for part in parts),
-        first.length,
-        lambda start, count: np.hstack([part.read(start, count) for part in parts]),
-        [file for part in parts for file in part.files],
-        first.sample_rate,
-        first.profile,
-        first.from_transmitters,
-        sorted(dict(pair for part in parts for pair in part.breaks).items()),
-        [warning for part in parts for warning in part.warnings],
-    )
+def find_breaks(clock: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Of some (sample, index on the radio's clock), those that do not follow from the last."""
+    return [
+        (start, index)
+        for (before, earlier), (start, index) in pairwise(clock)
+        if index - earlier != start - before
+    ]
+
+
+def as_hertz(value: Any) -> float | None:
+    """Decoding needs no rate or frequency, so a faulty one counts as none."""
+    try:
+        return float(value) if 0 < float(value) < 1e15 else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def set_frequency(recording: Recording, stated: Sequence[float | None]) -> None:
+    """From the centre frequency of each of its segments."""
+    known = [frequency for frequency in stated if frequency is not None]
+    recording.centre_frequency = known[0] if known else None
+    if known and max(known) - min(known) >= 1:
+        recording.warnings.append(
+            f"{recording.name} was retuned, between {min(known):.0f} and {max(known):.0f} Hz; "
+            f"all of it is taken to be centred on {known[0]:.0f} Hz"
+        )
 
 
 def natural_order(name: object) -> list[Any]:

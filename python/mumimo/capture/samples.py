@@ -16,27 +16,29 @@ class Matrix:
     length: int
     channels: int
 
-    def read(self, first: int, count: int) -> np.ndarray:
-        """[sample, channel]"""
-        row = self.channels * self.dtype.itemsize
-        data = self.span.runs(first * row, count * row, count * row, 1)
-        return as_complex(data.view(self.dtype).reshape(count, -1))
+    def read_into(self, first: int, samples: np.ndarray) -> None:
+        """Fill complex64 [sample, channel]."""
+        direct = self.dtype == samples.dtype and samples.flags.c_contiguous
+        stored = samples if direct else np.empty(samples.shape, self.dtype)
+        self.span.read_into(first * self.channels * self.dtype.itemsize, stored)
+        if not direct:
+            _convert(stored, samples)
 
 
-def as_complex(values: np.ndarray) -> np.ndarray:
-    """Complex numbers or (I, Q) records to complex64. Integers get a full scale of 1."""
+def _convert(stored: np.ndarray, samples: np.ndarray) -> None:
+    """From complex numbers or (I, Q) records. Integers get a full scale of 1."""
     with np.errstate(all="ignore"):  # a value beyond single precision becomes a bad sample
-        if values.dtype.kind == "c":
-            return values.astype(np.complex64, copy=False)
-        part = values.dtype[0]
-        axes = np.ascontiguousarray(values).view(part).astype(np.float32)
-    return to_full_scale(axes.view(np.complex64), part)
+        if stored.dtype.kind == "c":
+            samples[:] = stored
+        else:
+            samples.view(np.float32)[:] = stored.view(stored.dtype[0])
+            to_full_scale(samples, stored.dtype[0])
 
 
 def to_full_scale(samples: np.ndarray, part: np.dtype) -> np.ndarray:
     """Scale, in place, samples whose I and Q were stored as `part`."""
     if part.kind in "iu":
-        samples *= 2.0 ** (1 - 8 * part.itemsize)
+        samples.view(np.float32)[:] *= np.float32(2.0 ** (1 - 8 * part.itemsize))
     if part.kind == "u":
         samples -= 1 + 1j
     return samples

@@ -7,7 +7,6 @@ whole, and skips the header bytes of the first capture only.
 import json
 import re
 from collections.abc import Callable
-from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -19,12 +18,24 @@ from ..containers.archives import archive_members, inside
 from ..containers.storage import Span
 from ..errors import InputError, check_count
 from ..files import MAX_TEXT_BYTES, decode_text, reading
-from .recording import Recording, from_matrices, natural_order, refuse_real, side_by_side
+from .joining import side_by_side
+from .recording import (
+    SEGMENTS,
+    Recording,
+    as_hertz,
+    find_breaks,
+    from_matrices,
+    natural_order,
+    refuse_real,
+    set_frequency,
+)
 from .samples import Matrix
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 #: The version of what we add under the `mumimo:` namespace.
 FORMAT = 1
+#: Besides ours, those of the SigMF project, which only describe and never change the samples.
+_KNOWN_EXTENSIONS = ("mumimo", "antenna", "capture_details", "signal", "spatial", "traceability")
 
 
 class _Shelf:
@@ -86,7 +97,9 @@ def _collection(
     shelf: _Shelf, name: PurePosixPath, known: list[PurePosixPath] | None = None
 ) -> Recording:
     title = shelf.title(name)
-    streams = shelf.table(name, "collection")["collection"].get("core:streams") or []
+    table = shelf.table(name, "collection")["collection"]
+    _check_extensions(table.get("core:extensions"), title)
+    streams = table.get("core:streams") or []
     check_count(f"the number of core:streams in {title}", len(streams), 1, limits.ANTENNAS)
     parts = []
     for stream in streams:
@@ -104,6 +117,7 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     listed = (
         table["captures"] if isinstance(table.get("captures"), list) else [table.get("captures")]
     )
+    check_count(f"the number of captures in {title}", len(listed), 0, SEGMENTS)
     listed = [capture for capture in listed if isinstance(capture, dict)]
     given = {key.strip(): value for key, value in table["global"].items() if value is not None}
     meta = SigMFFile({"global": given, "captures": listed, "annotations": []})
@@ -124,10 +138,15 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
         whole(given, "core:num_channels", 1),
     )
     check_count(f"core:num_channels in {title}", channels, 1, limits.ANTENNAS)
-    if field("core:metadata_only") is True:
-        raise InputError(f"{title} is metadata only: it has no samples")
+    _check_extensions(field("core:extensions"), title)
     dataset = field("core:dataset")
-    data = shelf.span(name.parent / inside(dataset, title) if dataset else name.with_suffix(DATA))
+    data_name = name.parent / inside(dataset, title) if dataset else name.with_suffix(DATA)
+    try:
+        data = shelf.span(data_name)
+    except InputError:
+        if field("core:metadata_only") is True:
+            raise InputError(f"{title} is metadata only, and {data_name} is not with it") from None
+        raise
     data = data.part(0, data.size - whole(given, "core:trailing_bytes"))
 
     captures = sorted(meta.get_captures(), key=lambda capture: whole(capture, "core:sample_start"))
@@ -138,16 +157,14 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     recording = _without_headers(title, data, dtype, channels, starts, headers)
 
     clock = [
-        (start, whole(capture, "core:global_index"))
+        (start, whole(capture, "core:global_index", whole(capture, "core:sample_start")))
         for start, capture in zip(starts, captures, strict=True)
-        if "core:global_index" in capture and start < recording.length
+        if start < recording.length
     ]
-    recording.breaks = [
-        (start, index)
-        for (before, earlier), (start, index) in pairwise(clock)
-        if index - earlier != start - before
-    ]
-    recording.sample_rate = _rate(field("core:sample_rate"))
+    recording.breaks = find_breaks(clock)
+    recording.first_index = clock[0][1] - clock[0][0] if clock else whole(given, "core:offset")
+    recording.sample_rate = as_hertz(field("core:sample_rate"))
+    set_frequency(recording, [as_hertz(capture.get("core:frequency")) for capture in captures])
     if whole(given, "mumimo:format", FORMAT) != FORMAT:
         raise InputError(
             f"{title} has mumimo:format {field('mumimo:format')}; this release reads {FORMAT}"
@@ -169,12 +186,15 @@ def _sample_type(datatype: object, title: str) -> Any:
     return info["sample_dtype"]
 
 
-def _rate(value: Any) -> float | None:
-    """Decoding needs no rate, so a faulty one counts as none."""
-    try:
-        return float(value) if 0 < float(value) < 1e15 else None
-    except (TypeError, ValueError, OverflowError):
-        return None
+def _check_extensions(listed: object, title: str) -> None:
+    """An extension that is not optional may change what the samples mean."""
+    for entry in listed if isinstance(listed, list) else ():
+        required = isinstance(entry, dict) and str(entry.get("optional")).lower() == "false"
+        if required and entry.get("name") not in _KNOWN_EXTENSIONS:
+            raise InputError(
+                f"{title} requires the SigMF extension {entry.get('name')!r}, which is not "
+                'supported; if the samples can be read without it, set its "optional" to true'
+            )
 
 
 def _without_headers(

@@ -24,9 +24,12 @@ def sigmf_paths(name: PathLike) -> list[Path]:
 
 @contextmanager
 def sigmf_writer(
-    name: PathLike, profile: Profile, channels: str, description: str
+    name: PathLike, profile: Profile, channels: str, description: str, count: int | None = None
 ) -> Iterator[Callable[[np.ndarray], None]]:
-    """Gives a function that appends [sample, channel]. `channels` is "users" or "antennas"."""
+    """Gives a function that appends [sample, channel]. `channels` is "users" or "antennas".
+
+    There are as many of them as the profile has, unless `count` says otherwise.
+    """
     from sigmf import SigMFFile
 
     from .sigmf_reader import FORMAT
@@ -45,7 +48,7 @@ def sigmf_writer(
         meta = SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
-                "core:num_channels": getattr(profile, channels),
+                "core:num_channels": count or getattr(profile, channels),
                 "core:sample_rate": profile.sample_rate,
                 "core:description": description,
                 "core:recorder": f"gr-mumimo {__version__}",
@@ -71,14 +74,15 @@ def frames_writer(
     }
     if received and profile.frame.packets:
         rows["crc_ok"] = ((profile.users,), np.bool_)
-    with _npz_writer(path, rows) as append:
+    with npz_writer(path, rows) as append:
         yield append
 
 
 @contextmanager
-def _npz_writer(
+def npz_writer(
     path: PathLike, rows: Mapping[str, tuple[tuple[int, ...], DTypeLike]]
 ) -> Iterator[Callable[..., None]]:
+    """An .npz whose arrays grow by one row, of the given shape and type, at each call."""
     count = 0
     with replacing(path) as target, ExitStack() as stack:
         spools = {

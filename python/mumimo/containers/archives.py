@@ -30,7 +30,7 @@ def archive_members(path: Path) -> Members:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         return {str(inside(e.filename, path)): partial(_from_zip, whole, e) for e in entries}
     if not tarfile.is_tarfile(path):
-        raise InputError(f"{path} is not an archive, or is cut short")
+        raise InputError(f"{path} is not an archive of files, or is cut short; unpack it first")
     if whole.read(257, 5) != b"ustar":
         with tarfile.open(path) as packed:
             assert packed.fileobj is not None

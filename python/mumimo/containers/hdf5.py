@@ -25,9 +25,24 @@ def hdf5_arrays(path: Path) -> dict[str, StoredArray]:
     return walk.arrays
 
 
+def _open(path: Path) -> Any:
+    return h5py.File(path, "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10007)
+
+
+class _Dataset:
+    """A worker process that is sent one opens the file anew."""
+
+    def __init__(self, path: Path, source: Any) -> None:
+        self._path = path.absolute()
+        self.opened = _open(path)[source] if isinstance(source, str) else source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Dataset, (self._path, self.opened.name)
+
+
 class _Walk:
     def __init__(self, path: Path) -> None:
-        self.file = h5py.File(path, "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10007)
+        self.file = _open(path)
         self.arrays: dict[str, StoredArray] = {}
         self._path, self._visited = path, 0
         self._groups: set[Any] = set()
@@ -63,13 +78,15 @@ class _Walk:
         # An array type, such as a pair of I and Q, adds its axes to the dataset's.
         dtype, shape = dataset.dtype.base, dataset.shape + dataset.dtype.shape
         chunk_bytes = math.prod(dataset.chunks or (0,)) * dataset.dtype.itemsize
+        portable = _Dataset(self._path, dataset)
 
         def read(first: int, count: int, axis: int) -> np.ndarray:
             if chunk_bytes > CHUNK_BYTES:
                 raise InputError(f"{name} has chunks over the limit of {CHUNK_BYTES >> 30} GB")
             axis = len(shape) - 1 - axis if from_matlab else axis
             where = (*[slice(None)] * axis, slice(first, first + count)) if shape else ()
-            values = np.asarray(dataset[where] if axis < dataset.ndim else dataset[()][where])
+            stored = portable.opened
+            values = np.asarray(stored[where] if axis < stored.ndim else stored[()][where])
             return values.T if from_matlab else values
 
         seen = shape[::-1] if from_matlab else shape

@@ -4,8 +4,8 @@ import io
 import math
 import zipfile
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,25 @@ from .storage import Span
 _HEADER_BYTES = 1 << 14
 
 
+class _Member:
+    """The bytes of one array, unpacked when they are first wanted or sent to a worker."""
+
+    def __init__(self, source: Span | Callable[[], Span]) -> None:
+        self._source = source
+
+    def __call__(self) -> Span:
+        if callable(self._source):
+            self._source = self._source()
+        return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Member, (self(),)
+
+
 def npy_arrays(path: Path) -> dict[str, StoredArray]:
     """The one array, named as its file is."""
     span = Span.of(path)
-    stored = _array(str(path), span.read(0, _HEADER_BYTES), span.size, lambda: span)
+    stored = _array(str(path), span.read(0, _HEADER_BYTES), span.size, _Member(span))
     if stored.dtype.hasobject:
         raise InputError(f"{path} holds pickled objects, which are never loaded")
     array = as_numbers(stored)
@@ -36,14 +51,14 @@ def npz_arrays(path: Path) -> dict[str, StoredArray]:
     with zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             if entry.filename.endswith(".npy") and entry.filename in members:
-                key, fetch = entry.filename.removesuffix(".npy"), cache(members[entry.filename])
+                key, fetch = entry.filename.removesuffix(".npy"), _Member(members[entry.filename])
                 with archive.open(entry) as member:
                     header = member.read(_HEADER_BYTES)
                 arrays[key] = as_numbers(_array(f"{key} in {path}", header, entry.file_size, fetch))
     return {key: array for key, array in arrays.items() if array is not None}
 
 
-def _array(name: str, start: bytes, size: int, fetch: Callable[[], Span]) -> StoredArray:
+def _array(name: str, start: bytes, size: int, fetch: _Member) -> StoredArray:
     if not start.startswith(b"\x93NUMPY"):
         raise InputError(f"{name} is not a NumPy array")
     header, formats = io.BytesIO(start), np.lib.format

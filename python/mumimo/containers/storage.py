@@ -25,6 +25,10 @@ class Span:
     size: int
     owner: Any = None  # keeps a temporary file alive
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a worker process, while the original keeps any temporary file alive."""
+        return Span, (self.path.absolute(), self.offset, self.size)
+
     @classmethod
     def of(cls, path: Path) -> "Span":
         if path.exists() and not path.is_file():
@@ -44,6 +48,13 @@ class Span:
         with self.path.open("rb") as file:
             file.seek(part.offset)
             return file.read(part.size)
+
+    def read_into(self, offset: int, target: np.ndarray) -> None:
+        """Fill a contiguous array. What a cut file has lost is zero."""
+        part, room = self.part(offset, target.nbytes), target.reshape(-1).view(np.uint8)
+        with self.path.open("rb") as file:
+            file.seek(part.offset)
+            room[file.readinto(room[: part.size].data) :] = 0
 
     def runs(self, offset: int, size: int, stride: int, count: int) -> np.ndarray:
         """uint8 [count, size]: runs of bytes `stride` apart. What a cut file has lost is zero."""
