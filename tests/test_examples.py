@@ -156,12 +156,12 @@ PAGES = [
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path.name)
 def test_the_manuals_examples(cli, page):
-    """`console` and `python` blocks run in order; a `toml` block is named by its comment."""
+    """`console` and `python` blocks run in order; one that a comment names is saved as a file."""
     for kind, code in re.findall(r"```(python|console|toml)\n(.*?)```", page.read_text(), re.S):
-        if kind == "python":
-            python("-c", code, folder=cli.folder)
-        elif kind == "toml":
+        if kind == "toml" or re.match(r"# \S+\.py\n", code):
             (cli.folder / code.split()[1]).write_text(code)
+        elif kind == "python":
+            python("-c", code, folder=cli.folder)
         else:
             for line in re.findall(r"^\$ mumimo (.*)", code.replace("\\\n", " "), re.M):
                 cli(*shlex.split(line))

@@ -1,6 +1,7 @@
 """The streams that our blocks exchange, and their tags and messages as PMTs."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import pmt
 from ..link.profile import Profile
 from .base import Port
 
-FRAME_TAG, PDP_TAG, TIME_TAG = "frame", "pdp", "rx_time"
+FRAME_TAG, PDP_TAG = "frame", "pdp"
+TIME_TAG, RATE_TAG, FREQUENCY_TAG = "rx_time", "rx_rate", "rx_freq"
 #: A branch that waits for the receiver must hold every frame that the receiver is working on.
 SIDE_BRANCH = 16
 
@@ -59,9 +61,10 @@ def to_pdu(metadata: Mapping[str, Any], payload: bytes) -> Any:
     return pmt.cons(to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
 
 
-def to_time(seconds: float) -> Any:
-    """As UHD stamps samples: whole and fractional seconds."""
-    return pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
+def to_time(ticks: float | Fraction, rate: float = 1.0) -> Any:
+    """`ticks / rate` as UHD stamps samples: whole and fractional seconds, exact in any epoch."""
+    whole, fraction = divmod(Fraction(ticks) / Fraction(rate), 1)
+    return pmt.make_tuple(pmt.from_uint64(whole % (1 << 64)), pmt.from_double(float(fraction)))
 
 
 def from_time(value: Any) -> tuple[int, float] | None:

@@ -1,8 +1,12 @@
 """Sources of payload bits and of recorded samples."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pmt
 
 from ..capture import Recording, open_recording
 from ..channel.randomness import payload_bits
@@ -11,7 +15,10 @@ from ..files import PathLike
 from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from . import ports
-from .base import Block
+from .base import Block, Port
+
+#: Each call from the scheduler costs about as much as copying a tenth of this.
+_CHUNK_VALUES = 1 << 18
 
 
 class random_payload(Block):
@@ -41,7 +48,11 @@ def check_antennas(recording: Recording, profile: Profile) -> None:
 
 
 class recording_source(Block):
-    """Streams whatever `open_recording` reads. Where samples are missing, it tags `rx_time`."""
+    """Streams whatever `open_recording` reads, with the tags of a USRP Source.
+
+    `rx_rate` and `rx_freq` come first if the recording states them, and `rx_time` wherever samples
+    are missing.
+    """
 
     def __init__(
         self,
@@ -58,35 +69,45 @@ class recording_source(Block):
         for warning in files.warnings:
             log.warning("%s", warning)
         self.recording, self.position = files, 0
-        self._repeat, self._rate = repeat and files.length > 0, profile.sample_rate
-        self._chunk = max((1 << 19) // profile.antennas, 512)
-        self._breaks, self._frame_length = dict(files.breaks), profile.frame_length
+        self._repeat, self._frame_length = repeat and files.length > 0, profile.frame_length
+        self._rate = files.sample_rate or profile.sample_rate
+        self._breaks = sorted(files.breaks)
+        self._described = False
         # A last frame whose paths arrive late needs a few samples after the recording's end.
         self._padding = profile.channel.late if profile.frame.preamble else 0
-        port = ports.received(profile)._replace(items=self._chunk)
-        super().__init__("recording_source", [], [port])
+        self._chunk = max(_CHUNK_VALUES // profile.antennas, 512)
+        super().__init__("recording_source", [], [Port.of_samples(profile.antennas, self._chunk)])
 
     def restart(self) -> None:
         super().restart()
+        self._described = False
         if self.position < self.recording.length:
             self.position -= self.position % self._frame_length
 
     def step(self, inputs: list[np.ndarray]) -> bool:
-        first, recording = self.position, self.recording
+        recording = self.recording
+        if self.position == recording.length and self._repeat:
+            self.position = 0
+        first = self.position
         if first == recording.length:
-            if self._repeat:
-                self.position = 0
-            elif self._padding and first:
-                self.emit(0, recording.read(first - 1).repeat(self._padding, axis=0))
-                self._padding = 0
-            else:
-                return False
-            return True
-        end = min([first + self._chunk, *(start for start in self._breaks if start > first)])
-        tags = {}
-        if first in self._breaks:
-            tags[ports.TIME_TAG] = ports.to_time(self._breaks[first] / self._rate)
-        samples = recording.read(first, end - first)
-        self.emit(0, samples, tags)
-        self.position += len(samples)
+            padding, self._padding = self._padding if first else 0, 0
+            if padding:
+                self.emit(0, recording.read(first - 1).repeat(padding, axis=0))
+            return bool(padding)
+        tags, later = self._description(), bisect_right(self._breaks, (first, math.inf))
+        if later and self._breaks[later - 1][0] == first:
+            tags[ports.TIME_TAG] = ports.to_time(self._breaks[later - 1][1], self._rate)
+        end = self._breaks[later][0] if later < len(self._breaks) else recording.length
+        room = self.emit_in_place(0, min(end, recording.length) - first, tags)
+        recording.read_into(first, room)
+        self.position += len(room)
         return True
+
+    def _description(self) -> dict[str, Any]:
+        """The tags that a radio puts on its first sample, as far as the recording states them."""
+        stated = {
+            ports.RATE_TAG: self.recording.sample_rate,
+            ports.FREQUENCY_TAG: self.recording.centre_frequency,
+        }
+        described, self._described = self._described, True
+        return {key: pmt.from_double(hz) for key, hz in stated.items() if hz and not described}

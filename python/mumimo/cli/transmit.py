@@ -3,9 +3,11 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
+import numpy as np
+
 from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
 from ..channel.randomness import payload_bits
-from ..errors import check_count
+from ..errors import check_count, log
 from ..files import check_outputs
 from ..link.transmitter import Transmitter
 from . import options
@@ -19,6 +21,7 @@ def run(arguments: Namespace) -> None:
     paths = sigmf_paths(arguments.out)
     check_outputs([*paths, arguments.bits_out], [arguments.profile])
     transmitter, about = Transmitter(profile), f"{frames} frames of {profile.name}, seed {seed}"
+    peak, beyond = 0.0, 0
     with ExitStack() as stack:
         write = stack.enter_context(sigmf_writer(arguments.out, profile, "users", about))
         append = arguments.bits_out and stack.enter_context(
@@ -27,12 +30,24 @@ def run(arguments: Namespace) -> None:
         update = stack.enter_context(progress("transmitting"))
         for frame in range(frames):
             bits = payload_bits(seed, frame, profile.users, profile.payload_bits)
-            write(transmitter.send(bits))
+            sent = transmitter.send(bits)
+            write(sent)
+            axes = np.abs([sent.real, sent.imag])
+            peak, beyond = max(peak, float(axes.max())), beyond + int((axes > 1).any(axis=0).sum())
             if append:
                 append(bits=bits, start=frame * profile.frame_length)
             update(frame, frames)
     samples = frames * profile.frame_length
+    if beyond:
+        log.warning(
+            "I or Q peaks at %.2f, and %.2g%% of the samples are beyond a radio's full scale of 1, "
+            "where it would clip; scale them, or use --set ofdm.amplitude=%.2g",
+            peak,
+            100 * beyond / (samples * profile.users),
+            0.9 * profile.ofdm.amplitude / peak,
+        )
     if arguments.json:
-        print_json({"frames": frames, "samples": samples, "files": list(map(str, paths))})
+        files = list(map(str, paths))
+        print_json({"frames": frames, "samples": samples, "files": files, "peak": peak})
     else:
         print(f"{paths[0]}: {about}; {profile.users} channels of {samples} samples")

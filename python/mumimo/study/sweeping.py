@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from ..channel.fading import StoredFading
+from ..channel.stored import with_files_read
 from ..errors import InputError
 from ..files import PathLike, check_outputs
 from ..link.profile_files import ProfileLike, load_profile
@@ -51,8 +51,7 @@ def sweep(
     """
     profile, values = load_profile(profile), [float(value) for value in ebn0_db]
     names = [receivers] if isinstance(receivers, str) else list(receivers)
-    if options.get("taps") is not None:  # workers elsewhere cannot read our files
-        options["taps"] = StoredFading(profile, options["taps"]).drops
+    options = with_files_read(profile, options)  # workers elsewhere cannot read our files
     varied = {
         key: [value.item() if hasattr(value, "item") else value for value in choices]
         for key, choices in (vary or {}).items()
