@@ -8,30 +8,22 @@ namespace gr::mumimo
 
 void run(Path, const Assess job)
 {
-    Real energy{}, errors{}, changes{}, power{};
-    for (Index at = 0; at < job.symbols; at += lanes) {
-        energy += norm(mean_of(load(job.evidence, at, job.symbols - at)));
-    }
+    Real errors{}, flips{};
     for (Index at = 0; at < job.bits; at += lanes) {
         const Real llr = load(job.llr + at, job.bits - at);
         const Real odds = exp(min(llr, -llr));
         errors += odds / (1 + odds);
-        changes +=
+        flips +=
             (llr > 0) != (load(job.earlier_llr + at, job.bits - at) > 0) ? splat(1.0f) : Real{};
     }
-    for (Index at = 0; at < job.taps; at += lanes)
-        power += norm(load(job.channel + at, job.taps - at));
-    const Index empty_lanes =
-        vectors_for(job.bits) * lanes - job.bits; // each counted half an error
+    const Index empty_lanes = vectors_for(job.bits) * lanes - job.bits; // half an error each
     for (Index lane = lanes - empty_lanes; lane < lanes; ++lane)
         errors[lane] -= 0.5f;
-    job.scores[0] = sum(energy);
-    job.scores[1] = sum(errors);
-    job.scores[2] = sum(changes);
-    job.scores[3] = sum(power);
+    job.scores[0] = std::max(sum(errors), 0.0f);
+    job.scores[1] = sum(flips);
 }
 
-void run(Path, const SymbolQuality job)
+void run(Path, const SymbolErrors job)
 {
     const int levels = 1 << job.axis_bits;
     const float step = std::sqrt(6.0f / float(levels * levels - 1)), middle = float(levels - 1) / 2;
@@ -40,19 +32,29 @@ void run(Path, const SymbolQuality job)
         return (__builtin_convertvector(__builtin_convertvector(rank, Integer), Real) - middle) *
                step;
     };
-    for (Index n = 0; n < job.users; ++n) {
-        Real precision{}, error{};
-        for (Index i = 0; i < job.elements; i += lanes) {
-            const Index at = n * job.elements + i, count = job.elements - i;
-            const Real share = load(job.share + i, count);
-            const Natural evidence = load(job.evidence, at, count);
-            const Complex belief = load(job.belief + at, count);
-            precision += share * evidence.precision;
-            error +=
-                share * norm(mean_of(evidence) - Complex{nearest(belief.re), nearest(belief.im)});
+    Real lane_number;
+    for (Index lane = 0; lane < lanes; ++lane)
+        lane_number[lane] = float(lane);
+    for (Index n = 0; n < job.streams; ++n) {
+        Real by_code{}, its_scatter{}, by_belief{}, from_nearest{};
+        for (Index i = 0; i < job.symbols; i += lanes) {
+            const Index at = n * job.symbols + i, count = job.symbols - i;
+            const Complex estimate = mean_of(load(job.evidence, at, count));
+            const Gaussian code = load(job.from_code, at, count),
+                           belief = load(job.belief, at, count);
+            const Real distance = norm(estimate - code.mean);
+            by_code += distance - code.variance;
+            its_scatter += distance * code.variance;
+            by_belief += norm(estimate - belief.mean) + belief.variance;
+            const Real error =
+                norm(estimate - Complex{nearest(belief.mean.re), nearest(belief.mean.im)});
+            from_nearest += lane_number < float(count) ? error : Real{};
         }
-        job.quality[n] = sum(precision);
-        job.quality[job.users + n] = sum(error);
+        const float share = 1 / float(job.symbols);
+        job.errors[n] = sum(by_code) * share;
+        job.errors[job.streams + n] = std::sqrt(sum(its_scatter)) * share;
+        job.errors[2 * job.streams + n] = sum(by_belief) * share;
+        job.errors[3 * job.streams + n] = sum(from_nearest) * share;
     }
 }
 

@@ -32,6 +32,34 @@ void run(Path, const PartialDft job)
     }
 }
 
+void run(Path, const Demodulate job)
+{
+    Dft& dft = Dft::of_size(job.size);
+    const Real scale = splat(1 / std::sqrt(float(job.size)));
+    for (Index t = 0; t < job.symbols; ++t)
+        for (Index column = 0; column < job.columns; column += lanes) {
+            const Index count = std::min(job.columns - column, lanes);
+            const Sample* window = job.samples + job.starts[t] * job.columns + column;
+            for (Index i = 0; i < job.size; ++i)
+                dft.input(i) = load(window + i * job.columns, count);
+            dft.transform();
+            for (Index k = 0; k < job.subcarriers; k += lanes) {
+                Real re[lanes], im[lanes];
+                for (Index i = 0; i < lanes; ++i) {
+                    const Index bin = job.bins[std::min(k + i, job.subcarriers - 1)];
+                    re[i] = dft.forward(bin).re * scale;
+                    im[i] = dft.forward(bin).im * scale;
+                }
+                transpose(re);
+                transpose(im);
+                for (Index i = 0; i < count; ++i) {
+                    const Index at = ((column + i) * job.symbols + t) * job.subcarriers + k;
+                    store(job.grid + at, Complex{re[i], im[i]}, job.subcarriers - k);
+                }
+            }
+        }
+}
+
 void run(Path, const ColumnEnergy job)
 {
     constexpr Index batch = 32; // rows; one long sum would lose precision, and the cache

@@ -8,7 +8,7 @@ from conftest import ROOT
 from gnuradio import mumimo
 
 LAYERS = [
-    {"kernels", "containers", "parallel"},
+    {"kernels", "containers", "workers"},
     {"coding"},
     {"link"},
     {"channel", "frontend"},

@@ -7,11 +7,15 @@ pays for GNU Radio, Dask or matplotlib only if it needs them.
 import importlib
 from typing import Any
 
+from .bundled import use_bundled_packages
 from .errors import InputError
 from .version import __version__
 
+use_bundled_packages()
+
 _HOMES = {
     "Profile": "link.profile",
+    "NrProfile": "link.nr.profile",
     "load_profile": "link.profile_files",
     "Transmitter": "link.transmitter",
     "Channel": "channel.emulator",

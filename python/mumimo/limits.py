@@ -16,6 +16,20 @@ GRANTS_IN_A_SLOT = 128
 HARQ_PROCESSES = 32
 RAYS = 4096
 RESAMPLING_RATIO = 64
+DOPPLER_CYCLES = 32  # turns of the fastest ray in a frame
+SPEED_KMH = 30_000
+PATH_DELAY = 8192  # samples
+EMULATOR_VALUES = 1 << 26  # in any one array of the emulator
+ARRAY_READ_BYTES = 1 << 31  # in one read from an array file
+ARRAYS_IN_A_FILE = 16384
+NESTING = 32  # of structs, cells, groups and PMTs
+HDF5_CHUNK_BYTES = 1 << 30
+SEGMENTS = 1 << 18  # File Meta Sink headers, or SigMF captures
+WAITING_PACKETS = 65536  # of each user, in `packet_transmitter`
+RESULT_BYTES = 64 << 20  # of a sweep's results
+GRANTS_IN_A_FILE = 1 << 20
+WAITING_SLOTS = 1 << 16  # whose grants came on the message port
+HARQ_BYTES = 256 << 20
 EBN0_DB = (-100.0, 200.0)
 
 #: antennas x users x used subcarriers x symbols. The paper's receivers keep 24 bytes for each.

@@ -8,11 +8,10 @@ class Arguments(RandomArrays):
     """Random arguments for the kernel of the same name."""
 
     def assess(self):
-        llrs, scores = [self.real("NK", -5, 5) for _ in "ab"], np.zeros(4, np.float32)
-        return self.natural("NTS"), *llrs, self.complex("LNM"), scores
+        return self.real("K", -5, 5), self.real("K", -5, 5), self.real("2")
 
-    def symbol_quality(self):
-        return self.Q, self.real("TS"), self.natural("NTS"), self.complex("NTS"), self.real("2N")
+    def symbol_errors(self):
+        return self.Q, self.natural("NS"), self.gaussian("NS"), self.gaussian("NS"), self.real("4N")
 
     def observation_nodes(self):
         beliefs = self.gaussian("SNM"), self.gaussian("NTS")

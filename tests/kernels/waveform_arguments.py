@@ -9,6 +9,10 @@ class Arguments(RandomArrays):
         outputs = self.random.integers(0, self.K, self.L, np.int32)
         return self.K, 0.5, self.bins, outputs, self.complex("SM"), self.complex("LM")
 
+    def demodulate(self):
+        self.I, starts = self.K + 9, self.random.integers(0, 10, self.T, np.int32)
+        return self.K, starts, self.bins, self.complex("IM"), self.complex("MTS")
+
     def beam_transform(self):
         return bool(self.S % 2), self.complex("MTN"), self.complex("MTN")
 

@@ -87,25 +87,22 @@ MUMIMO_KERNEL(ChannelMessages);
 
 /// How far one turbo iteration got, by signs that need no ground truth.
 struct Assess {
-    Index symbols, bits, taps;
-    NaturalsIn evidence;            // [symbol]
+    Index bits;
     const float *llr, *earlier_llr; // [bit]
-    const Sample* channel;          // [tap]
-    // Four sums: |the evidence's mean|^2, expected errors, changed decisions, |channel|^2.
-    float* scores;
+    float* scores;                  // the bit errors that `llr` expects, and the flipped decisions
 };
 MUMIMO_KERNEL(Assess);
 
-/// Each user's mean precision, and mean squared distance of the evidence from the point nearest
-/// to the belief, over the elements that `share` weighs.
-struct SymbolQuality {
+/// The mean squared error of each stream's extrinsic symbols, judged in several ways.
+struct SymbolErrors {
     int axis_bits;
-    Index users, elements;
-    const float* share;  // [element]
-    NaturalsIn evidence; // [user, element]
-    const Sample* belief;
-    float* quality; // [2, user]
+    Index streams, symbols;
+    NaturalsIn evidence; // [stream, symbol], like the next two
+    GaussiansIn from_code, belief;
+    // [4, stream]: under `from_code`, and what its uncertainty adds to that figure's deviation;
+    // under `belief`; and from the point nearest to the belief.
+    float* errors;
 };
-MUMIMO_KERNEL(SymbolQuality);
+MUMIMO_KERNEL(SymbolErrors);
 
 } // namespace gr::mumimo

@@ -17,6 +17,16 @@ struct PartialDft {
 };
 MUMIMO_KERNEL(PartialDft);
 
+/// The unitary DFT of each symbol's window, with each column's results in a row.
+struct Demodulate {
+    Index size, symbols, subcarriers, columns;
+    const std::int32_t* starts; // [symbol]: the first sample of each window
+    const std::int32_t* bins;   // [subcarrier], below size
+    const Sample* samples;      // [sample, column]
+    Sample* grid;               // [column, symbol, subcarrier]
+};
+MUMIMO_KERNEL(Demodulate);
+
 /// The sum of |sample|^2 down each column.
 struct ColumnEnergy {
     Index rows, columns;

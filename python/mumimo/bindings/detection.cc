@@ -10,25 +10,21 @@ namespace
 
 Grid grid_of(const Arguments& a) { return {a['T'], a['S'], a['N'], a['M']}; }
 
-void assess(Pair evidence, Array llr, Array earlier_llr, Array channel, Array scores)
+void assess(Array llr, Array earlier_llr, Array scores)
 {
     Arguments a;
-    const auto messages = a.naturals(evidence, "evidence", "NTS");
-    const auto* decisions = a.in<float>(llr, "llr", "NB");
-    const auto* taps = a.in<Sample>(channel, "channel", "LNM");
-    a.run(Assess{a['N'] * a['T'] * a['S'], llr.size(), channel.size(), messages, decisions,
-                 a.in<float>(earlier_llr, "earlier_llr", "NB"), taps,
-
-                 a.out<float>(scores, "scores", "4")});
+    a.run(Assess{llr.size(), a.in<float>(llr, "llr", "B"),
+                 a.in<float>(earlier_llr, "earlier_llr", "B"),
+                 a.out<float>(scores, "scores", "2")});
 }
 
-void symbol_quality(Index bits, Array share, Pair evidence, Array belief, Array quality)
+void symbol_errors(Index bits, Pair evidence, Pair from_code, Pair belief, Array errors)
 {
     Arguments a;
-    const auto messages = a.naturals(evidence, "evidence", "NTS");
-    a.run(SymbolQuality{
-        axis_bits_of(bits), a['N'], a['T'] * a['S'], a.in<float>(share, "share", "TS"), messages,
-        a.in<Sample>(belief, "belief", "NTS"), a.out<float>(quality, "quality", "2N")});
+    const auto messages = a.naturals(evidence, "evidence", "NS");
+    a.run(SymbolErrors{axis_bits_of(bits), a['N'], a['S'], messages,
+                       a.gaussians(from_code, "from_code", "NS"),
+                       a.gaussians(belief, "belief", "NS"), a.out<float>(errors, "errors", "4N")});
 }
 
 void observation_nodes(float damping, Array received, Array noise, Pair channel, Pair symbols,
@@ -102,7 +98,7 @@ void channel_messages(Array cleaned, Array weight, Array channel, Array mean, Ar
 void bind_detection(py::module_& m)
 {
     m.def("assess", assess);
-    m.def("symbol_quality", symbol_quality);
+    m.def("symbol_errors", symbol_errors);
     m.def("observation_nodes", observation_nodes);
     m.def("match_users", match_users);
     m.def("separate_users", separate_users);

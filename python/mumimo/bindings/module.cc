@@ -3,6 +3,7 @@
 // Axes: T symbols, S subcarriers, N users, M antennas, L taps. Braced lists are evaluated in
 // order, but a job names its sizes first, so one array is checked beforehand to fix them.
 #include "allocation.h"
+#include "numpy_version.h"
 
 #include <pybind11/stl.h>
 
@@ -19,6 +20,7 @@ void bind_frontend(py::module_& m);
 
 PYBIND11_MODULE(_native, m)
 {
+    require_known_numpy();
     m.def("simd_paths", simd_paths);
     m.def("simd_path", simd_path);
     m.def("use_simd_path", use_simd_path);

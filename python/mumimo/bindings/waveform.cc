@@ -19,6 +19,17 @@ void partial_dft(Index size, float scale, Array positions, Array bins, Array val
                      a.indices(bins, "bins", "O", size), input, result});
 }
 
+void demodulate(Index size, Array starts, Array bins, Array samples, Array grid)
+{
+    Arguments a;
+    check_dft_size(size);
+    const auto* input = a.in<Sample>(samples, "samples", "IM");
+    auto* result = a.out<Sample>(grid, "grid", "MTS");
+    a.run(Demodulate{size, a['T'], a['S'], a['M'],
+                     a.indices(starts, "starts", "T", a['I'] - size + 1),
+                     a.indices(bins, "bins", "S", size), input, result});
+}
+
 void beam_transform(bool inverse, Array values, Array output)
 {
     Arguments a;
@@ -39,6 +50,7 @@ void column_energy(Array samples, Array energy)
 void bind_waveform(py::module_& m)
 {
     m.def("partial_dft", partial_dft);
+    m.def("demodulate", demodulate);
     m.def("beam_transform", beam_transform);
     m.def("column_energy", column_energy);
 }

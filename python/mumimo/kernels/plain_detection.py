@@ -157,27 +157,19 @@ def channel_messages(
     misfit[:] = power(residual).sum(axis=(0, 1)), symbols * free_weight.sum(axis=0)
 
 
-def assess(
-    evidence: Natural,
-    llr: np.ndarray,
-    earlier_llr: np.ndarray,
-    channel: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """Four sums that tell how far an iteration got."""
-    scores[:] = (
-        power(evidence.mean).sum(),
-        expit(-np.abs(llr)).sum(),  # the bit errors that the decoders themselves expect
-        np.count_nonzero((llr > 0) != (earlier_llr > 0)),
-        power(channel).sum(),
-    )
+def assess(llr: np.ndarray, earlier_llr: np.ndarray, scores: np.ndarray) -> None:
+    """The bit errors that the decoders themselves expect, and the decisions that flipped."""
+    scores[:] = expit(-np.abs(llr)).sum(), np.count_nonzero((llr > 0) != (earlier_llr > 0))
 
 
-def symbol_quality(
-    bits: int, share: np.ndarray, evidence: Natural, belief: np.ndarray, quality: np.ndarray
+def symbol_errors(
+    bits: int, evidence: Natural, from_code: Gaussian, belief: Gaussian, errors: np.ndarray
 ) -> None:
-    """Each user's SINR and squared EVM, as means under the weights share [symbol, subcarrier]."""
+    """Four figures [4, stream] on the mean squared error of the evidence [stream, symbol]."""
     points, _ = qam_points(bits)
-    decided = points[power(belief[..., None] - points).argmin(axis=-1)]
-    quality[0] = (share * evidence.precision).sum(axis=(1, 2))
-    quality[1] = (share * power(evidence.mean - decided)).sum(axis=(1, 2))
+    nearest = points[power(belief.mean[..., None] - points).argmin(axis=-1)]
+    distance = power(evidence.mean - from_code.mean)
+    errors[0] = (distance - from_code.variance).mean(axis=1)
+    errors[1] = np.sqrt((distance * from_code.variance).sum(axis=1)) / distance.shape[1]
+    errors[2] = (power(evidence.mean - belief.mean) + belief.variance).mean(axis=1)
+    errors[3] = power(evidence.mean - nearest).mean(axis=1)

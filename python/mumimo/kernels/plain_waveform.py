@@ -17,6 +17,13 @@ def partial_dft(
     output[:] = scale * np.exp(-2j * np.pi * np.outer(bins, positions) / size) @ values
 
 
+def demodulate(
+    size: int, starts: np.ndarray, bins: np.ndarray, samples: np.ndarray, grid: np.ndarray
+) -> None:
+    """grid[column, t, k] is bin bins[k] of the unitary DFT of `size` samples from starts[t]."""
+    grid[:] = np.fft.fft(samples.T[:, starts[:, None] + np.arange(size)], norm="ortho")[..., bins]
+
+
 def beam_transform(inverse: bool, values: np.ndarray, output: np.ndarray) -> None:
     """The unitary 2-D DFT of each snapshot [snapshot, column, row]."""
     output[:] = (np.fft.ifft2 if inverse else np.fft.fft2)(values, norm="ortho")

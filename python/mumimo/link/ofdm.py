@@ -37,6 +37,16 @@ def demodulate(
     return grid
 
 
+def demodulate_rows(layout: FrameLayout, samples: np.ndarray, early: int = 0) -> np.ndarray:
+    """As `demodulate`, to [column, symbol, subcarrier] with the lowest subcarrier first."""
+    negative = layout.bins >= layout.size - layout.size // 2
+    bins = np.concatenate([layout.bins[negative], layout.bins[~negative]])
+    samples = np.ascontiguousarray(samples, np.complex64)
+    grid = empty((samples.shape[1], len(layout.starts), len(bins)), np.complex64)
+    kernels.demodulate(layout.size, (layout.starts - early).astype(np.int32), bins, samples, grid)
+    return grid
+
+
 def frequency_response(
     layout: FrameLayout, taps: np.ndarray, out: np.ndarray | None = None
 ) -> np.ndarray:

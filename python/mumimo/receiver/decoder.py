@@ -1,117 +1,175 @@
-"""The mapper and code nodes of every user: symbol evidence in, bits and symbol beliefs out."""
+"""The mapper and code nodes of every stream: symbol evidence in, bits and symbol beliefs out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from .. import kernels
 from ..kernels.memory import empty, zeros
 from ..kernels.messages import Gaussian, Natural
-from ..link.keys import interleaver
-from ..link.layout import FrameLayout
-from ..link.profile import Profile
+from ..link.streams import CodeWords, Streams
+from .caching import cached_while_alive
+from .point_tables import demap_table, table_symbols
 
-_CERTAIN = 1e-8  # the variance of a pilot
+#: The variance of a pilot, and of an element on which a stream sends nothing.
+KNOWN = 1e-12
 
 
 @dataclass
 class Symbols:
-    """What the decoders make of the symbols, each [user, symbol, subcarrier]."""
+    """What the decoders make of the symbols, each [stream, symbol, subcarrier]."""
 
     evidence: Natural  # the detector's own, extrinsic
     from_code: Gaussian  # the code's opinion alone (M -> x)
     belief: Gaussian  # the two together
-    prior_llr: np.ndarray  # [bit, ...]: lambda_a, valid until the next decoding
+    prior_llr: Callable[[], np.ndarray]  # lambda_a [bit, ...], until the next decoding
     log_belief: np.ndarray | None = None  # [..., point], for a detector that gave a table
 
 
-@lru_cache(maxsize=8)
-def _slots(profile: Profile) -> np.ndarray:
-    """[coded bit, user]: its place in a flat array of LLRs [bit, user, symbol, subcarrier]."""
-    is_data = profile.layout.is_data[profile.layout.detected]
-    planes = np.arange(profile.constellation.bits) * profile.users * is_data.size
-    in_sending_order = (np.flatnonzero(is_data)[:, None] + planes).ravel()
-    slots = np.empty((profile.coded_bits, profile.users), np.int32)
-    for user in range(profile.users):
-        slots[interleaver(user, len(slots)), user] = in_sending_order + user * is_data.size
-    return slots
+@cached_while_alive
+def before_decoding(streams: Streams) -> Gaussian:
+    """Pilots are known, and data have mean 0 and variance 1. Callers must not change it."""
+    variance = np.where(streams.is_data, np.float32(1), np.float32(KNOWN))
+    return Gaussian(streams.pilots, np.ascontiguousarray(variance))
 
 
-@lru_cache(maxsize=8)
-def _systematic(profile: Profile) -> np.ndarray:
-    """[user, information bit]: the slots of the bits that the encoder passes on unchanged."""
-    return np.ascontiguousarray(_slots(profile)[: 2 * profile.information_bits : 2].T, np.intp)
+@cached_while_alive
+def _in_grid_order(words: CodeWords) -> bool:
+    return bool((words.elements.ravel() == np.arange(words.elements.size)).all())
 
 
-@lru_cache(maxsize=8)
-def _pilots_among_data(layout: FrameLayout) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Their (symbol, subcarrier) among the detected symbols, and their values [user, pilot]."""
-    known = np.nonzero(~layout.is_data[layout.detected])
-    return known, layout.pilots[:, layout.detected[known[0]], known[1]]
+def gather(values: np.ndarray, words: CodeWords) -> np.ndarray:
+    """[stream, symbol, subcarrier] to [word, symbol]."""
+    if values.size == words.elements.size and _in_grid_order(words):
+        return values.reshape(words.elements.shape)
+    return values.take(words.elements, out=empty(words.elements.shape, values.dtype), mode="clip")
+
+
+def moments(evidence: Natural, prior_llr: np.ndarray) -> tuple[Gaussian, Gaussian]:
+    """The code's opinion of each symbol, and the belief that it gives with the evidence."""
+    shape = evidence.precision.shape
+    from_code, belief = Gaussian.empty(shape), Gaussian.empty(shape)
+    kernels.symbol_moments(evidence, prior_llr, from_code, belief)
+    return from_code, belief
 
 
 class Decoder:
-    """Holds the decoders' extrinsic LLRs (lambda_a) from one turbo iteration to the next."""
+    """Holds each code's decoder from one turbo iteration to the next.
 
-    def __init__(self, profile: Profile) -> None:
-        self._profile, self._slots = profile, _slots(profile)
-        layout = profile.layout
-        self._hopeless_sinr = 2 ** (profile.code.rate * profile.constellation.bits) - 1
-        self._known, self._pilots = _pilots_among_data(layout)
-        self._shape = (profile.users, len(layout.detected), len(layout.bins))
-        self._decided_shape = (profile.users, profile.information_bits)
-        self._prior = zeros((profile.constellation.bits, *self._shape), np.float32)
-        self._from_demapper = empty(self._prior.shape, np.float32)
+    With `skip_first_decoding`, the first iteration runs no decoder if every word's SINR is under
+    Shannon's limit: what they would add is not worth their time.
+    """
 
-    def decode(
-        self, evidence: Natural | np.ndarray, patient: bool = False
-    ) -> tuple[np.ndarray, Symbols]:
-        """The information bits' LLRs [user, bit], and the symbols.
+    def __init__(self, streams: Streams, skip_first_decoding: bool = False) -> None:
+        self.streams, self._may_skip = streams, skip_first_decoding
+        self.codes = [words.decoder() for words in streams.code_words]
+        #: Whether the codes have an opinion yet.
+        self.has_decoded = False
+        self._llr: dict[int, np.ndarray] = {}
+        self._gathered: dict[int, Natural] = {}
+        self._latest: Natural | None = None
 
-        `evidence` is Gaussian, or else ln p(y | x) for each point of the constellation. If
-        `patient`, and every user's SINR is under Shannon's limit, the decoders are not run: what
-        they would add is not worth their time.
-        """
+    def decode(self, evidence: Natural | np.ndarray, final: bool = False) -> None:
+        """`evidence` is Gaussian, or else ln p(y | x) for each point of the constellation."""
+        may_skip, self._may_skip = self._may_skip and not final, False
+        unfinished = [index for index, code in enumerate(self.codes) if not code.done.all()]
         if isinstance(evidence, np.ndarray):
-            return self._decode_table(evidence)
-        evidence = evidence.for_kernels()
-        kernels.demap(evidence, self._prior, self._from_demapper)
-        if patient and self._profile.code.kind == "rsc" and self._hopeless(evidence):
-            return self._from_demapper.take(_systematic(self._profile)), self.symbols(evidence)
-        return self._decode_bits(), self.symbols(evidence)
+            self._demap_table(evidence)
+        else:
+            for index in unfinished:
+                self._demap(index, evidence)
+            if may_skip and all(self._hopeless(index, evidence) for index in unfinished):
+                return
+        for index in unfinished:
+            self.codes[index].decode(self._llr[index], final)
+        self.has_decoded = True
 
-    def symbols(self, evidence: Natural) -> Symbols:
-        """Beliefs under the code's latest opinion, which is none before the first decoding."""
-        from_code, belief = Gaussian.empty(self._shape), Gaussian.empty(self._shape)
-        kernels.symbol_moments(evidence.for_kernels(), self._prior, from_code, belief)
-        return Symbols(
-            evidence, self._with_pilots(from_code), self._with_pilots(belief), self._prior
+    def decisions(self) -> Callable[[], list[np.ndarray]]:
+        """Gives each code's present bits [word, bit], whenever it is called."""
+        if self.has_decoded:
+            bits = [code.bits for code in self.codes]
+            return lambda: bits
+        llr = dict(self._llr)
+
+        def decode_after_all() -> list[np.ndarray]:
+            codes = [words.decoder() for words in self.streams.code_words]
+            for index, values in llr.items():
+                codes[index].decode(values)
+            return [code.bits for code in codes]
+
+        return decode_after_all
+
+    def prior_llr(self, index: int, uncoded: bool = False) -> np.ndarray:
+        """[bit, word, symbol] of one code."""
+        if self.has_decoded and not uncoded:
+            return self.codes[index].extrinsic()
+        words = self.streams.code_words[index]
+        return zeros((words.constellation.bits, *words.elements.shape), np.float32)
+
+    def symbols(self, evidence: Natural | np.ndarray, uncoded: bool = False) -> Symbols:
+        """Beliefs under the codes' latest opinion, or if `uncoded` under none."""
+        if isinstance(evidence, np.ndarray):
+            return self._symbols_from_table(evidence)
+        all_words, shape = self.streams.code_words, self.streams.pilots.shape
+        each = [
+            moments(self._gather(index, evidence), self.prior_llr(index, uncoded))
+            for index in range(len(all_words))
+        ]
+        if all_words[0].elements.size == self.streams.pilots.size and _in_grid_order(all_words[0]):
+            from_code, belief = (Gaussian(*(a.reshape(shape) for a in part)) for part in each[0])
+        else:
+            from_code, belief = (self._scatter(parts) for parts in zip(*each, strict=True))
+        return Symbols(evidence, from_code, belief, self._prior_planes)
+
+    def _gather(self, index: int, evidence: Natural) -> Natural:
+        if evidence is not self._latest:
+            self._latest, self._gathered = evidence, {}
+        if index not in self._gathered:
+            words = self.streams.code_words[index]
+            self._gathered[index] = Natural(*(gather(part, words) for part in evidence))
+        return self._gathered[index]
+
+    def _scatter(self, parts: tuple[Gaussian, ...]) -> Gaussian:
+        whole = Gaussian.empty(self.streams.pilots.shape)
+        for index, (target, known) in enumerate(
+            zip(whole, before_decoding(self.streams), strict=True)
+        ):
+            target[:] = known
+            for words, part in zip(self.streams.code_words, parts, strict=True):
+                target.put(words.elements, part[index], mode="clip")
+        return whole
+
+    def _demap(self, index: int, evidence: Natural) -> None:
+        words = self.streams.code_words[index]
+        self._llr[index] = empty((words.constellation.bits, *words.elements.shape), np.float32)
+        kernels.demap(self._gather(index, evidence), self.prior_llr(index), self._llr[index])
+
+    def _hopeless(self, index: int, evidence: Natural) -> bool:
+        words, precision = self.streams.code_words[index], self._gather(index, evidence).precision
+        if words.efficiency >= words.constellation.bits:  # uncoded, so decoding costs nothing
+            return False
+        sinr = max(np.einsum("ws->w", precision).tolist()) / precision.shape[1]
+        return bool(sinr < 2**words.efficiency - 1)
+
+    def _prior_planes(self) -> np.ndarray:
+        """[bit, stream, symbol, subcarrier], where all streams have one constellation."""
+        all_words, shape = self.streams.code_words, self.streams.pilots.shape
+        planes = zeros((all_words[0].constellation.bits, *shape), np.float32)
+        for index, words in enumerate(all_words):
+            planes.reshape(len(planes), -1)[:, words.elements] = self.prior_llr(index)
+        return planes
+
+    def _demap_table(self, likelihood: np.ndarray) -> None:
+        all_words = self.streams.code_words
+        planes = demap_table(all_words[0].constellation, likelihood, self._prior_planes())
+        planes = planes.reshape(len(planes), -1).astype(np.float32)
+        self._llr = {i: planes.take(words.elements, axis=1) for i, words in enumerate(all_words)}
+
+    def _symbols_from_table(self, likelihood: np.ndarray) -> Symbols:
+        constellation, known = self.streams.code_words[0].constellation, ~self.streams.is_data
+        evidence, from_code, belief, table = table_symbols(
+            constellation, likelihood, self._prior_planes()
         )
-
-    def _hopeless(self, evidence: Natural) -> bool:
-        sums = np.einsum("ntk->n", evidence.precision).tolist()
-        return max(sums) < self._hopeless_sinr * evidence.precision[0].size
-
-    def _with_pilots(self, symbols: Gaussian) -> Gaussian:
-        if self._pilots.size:
-            symbols.mean[:, self._known[0], self._known[1]] = self._pilots
-            symbols.variance[:, self._known[0], self._known[1]] = _CERTAIN
-        return symbols
-
-    def _decode_bits(self) -> np.ndarray:
-        profile, llr = self._profile, self._from_demapper.ravel()
-        if profile.code.kind == "none":
-            return llr.take(self._slots.T)
-        posterior = empty(self._decided_shape, np.float32)
-        kernels.bcjr(*profile.code.masks, self._slots, llr, self._prior.ravel(), posterior)
-        return posterior
-
-    def _decode_table(self, likelihood: np.ndarray) -> tuple[np.ndarray, Symbols]:
-        from .point_tables import demap_table, table_symbols
-
-        constellation = self._profile.constellation
-        self._from_demapper[:] = demap_table(constellation, likelihood, self._prior)
-        llr = self._decode_bits()
-        evidence, from_code, belief, table = table_symbols(constellation, likelihood, self._prior)
-        return llr, Symbols(evidence, from_code, self._with_pilots(belief), self._prior, table)
+        belief.mean[known], belief.variance[known] = self.streams.pilots[known], KNOWN
+        return Symbols(evidence, from_code, belief, self._prior_planes, table)

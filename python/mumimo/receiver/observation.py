@@ -1,6 +1,5 @@
 """One frame as the turbo loop sees it: on the grid, at unit scale, and perhaps in beam space."""
 
-import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 from statistics import median
@@ -10,8 +9,9 @@ import numpy as np
 from .. import kernels
 from ..link import ofdm
 from ..link.profile import Profile
-from ..link.sections import Array
 from ..link.truth import Truth
+from .beams import angular_spectrum as angular_spectrum
+from .beams import beam_transform
 
 #: The least noise assumed, relative to the received power. Single precision resolves no less.
 NOISE_FLOOR = 1e-5
@@ -53,8 +53,7 @@ class Observation:
     noise: np.ndarray  # [antenna]: variances; learning changes them in place
     scaling: Scaling
     learning: str | None = None  # "common" or "each"; None where the noise is known
-    damping: float = 1.0
-    real_radios: bool = False  # whose symbols are a little distorted
+    damping: float = 1.0  # the weight of a new message, which a detector of one's own reads here
     truth: Truth | None = None  # given to bounds and oracles only
     received: np.ndarray = field(init=False)  # the symbols of `grid` in which users overlap
 
@@ -88,23 +87,14 @@ class Observation:
         `misfit` is [2, antenna]. This fixed-point form takes far fewer steps than EM does.
         """
         if self.learning is not None:
-            seen, expected = misfit if self.learning == "each" else misfit.sum(axis=1)
-            factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
-            np.fmin(np.fmax(self.noise * factor, self.noise_floor), 1e5, out=self.noise)
+            rescale_noise(self.noise, misfit, self.learning == "each", self.noise_floor)
 
 
-def beam_transform(values: np.ndarray, array: Array, inverse: bool = False) -> None:
-    """The unitary 2-D DFT over the array, along the last axis and in place."""
-    panels = values.reshape(-1, array.columns, array.rows)
-    kernels.beam_transform(inverse, panels, panels)
-
-
-def angular_spectrum(taps: np.ndarray, array: Array) -> np.ndarray:
-    """Beam powers [user, column, row], broadside in the middle, from [antenna, user, tap]."""
-    beams = np.array(taps.T, np.complex64, order="C")
-    beam_transform(beams, array)
-    panels = (np.abs(beams).astype(float) ** 2).sum(axis=0).reshape(-1, array.columns, array.rows)
-    return np.fft.fftshift(panels, axes=(1, 2))
+def rescale_noise(noise: np.ndarray, misfit: np.ndarray, each: bool, floor: float) -> None:
+    """Scale each antenna's noise, or all alike, by misfit[0] / misfit[1]."""
+    seen, expected = misfit if each else misfit.sum(axis=1)
+    factor = np.fmin(np.fmax(seen / expected, 0.1), 4.0)  # these two also drop a NaN
+    np.fmin(np.fmax(noise * factor, floor), 1e5, out=noise)
 
 
 def antenna_energy(samples: np.ndarray) -> np.ndarray:
@@ -141,19 +131,13 @@ def repetition_noise(profile: Profile, samples: np.ndarray) -> np.ndarray:
 def observe(
     profile: Profile,
     samples: np.ndarray,
-    peak: float,
+    coarse: float,
     noise_variance: np.ndarray | None,
     per_antenna: bool,
     beams: bool,
 ) -> Observation:
-    """Demodulate samples [sample, antenna], none larger than about `peak`, and normalise them."""
+    """Demodulate and normalise samples [sample, antenna], `coarse` times those of the recording."""
     layout, antennas = profile.layout, profile.antennas
-    # A power of two changes no rounding, and keeps squares within single precision.
-    coarse = 2.0 ** -min(max(math.frexp(peak)[1], -120), 120)
-    if not 2.0**-20 < coarse < 2.0**20:
-        samples = samples * np.float32(coarse)
-    else:
-        coarse = 1.0
     grid = ofdm.demodulate(layout, samples, profile.channel.early)
     axes = grid.view(np.float32).reshape(-1, 2 * antennas)
     level = antenna_energy(grid).astype(float) / len(axes)

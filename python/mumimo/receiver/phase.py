@@ -1,6 +1,7 @@
 """Each user's oscillator: a frequency offset, and a phase that wanders from symbol to symbol."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -15,68 +16,83 @@ OFFSET_DEVIATION, OFFSET_REACH = 0.02, 0.08
 WANDER = 0.02
 
 
-class SteadyPhase:
-    """For a link whose users are locked to the array: everything passes unchanged."""
-
-    turns: np.ndarray | None = None
-
-    def __init__(self, frame: Observation) -> None:
-        self._users = frame.profile.users
-
-    def acquire(self, evidence: Natural, channel: Gaussian, decoder: Decoder) -> None:
-        pass
-
-    def remove(self, evidence: Natural) -> Natural:
-        return evidence
-
-    def follow(self, symbols: Symbols, channel: Gaussian) -> Symbols:
-        return symbols
-
-    def offsets(self) -> np.ndarray:
-        return np.zeros(self._users)
+def phase_covariance(times: np.ndarray) -> np.ndarray:
+    """[symbol, symbol]: a constant that the channel estimate shares, a line, and a random walk."""
+    line = (2 * np.pi * OFFSET_DEVIATION) ** 2 * np.outer(times, times)
+    return 1.0 + line + WANDER**2 * np.minimum.outer(times, times)
 
 
-class DriftingPhase(SteadyPhase):
+def smoothed_phases(covariance: np.ndarray, phases: np.ndarray, match: np.ndarray) -> np.ndarray:
+    """Gaussian-process regression on phases [user, symbol].
+
+    A further turn by d has ln likelihood 2 Re(match exp(-j d)), so the precision is 2 |match|.
+    """
+    match = np.where(np.isfinite(match), match, 0)
+    variance = 1 / (2 * np.abs(match) + 1e-6) + 1e-8
+    system = covariance + variance[:, :, None] * np.eye(len(covariance))
+    return (covariance @ np.linalg.solve(system, (phases + np.angle(match))[:, :, None]))[:, :, 0]
+
+
+def phase_slopes(phases: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """[user]: the frequency offsets, in subcarriers."""
+    centred = times - times.mean()
+    return phases @ centred / (2 * np.pi * centred @ centred + 1e-12)
+
+
+def fourth_powers(evidence: Natural) -> np.ndarray:
+    """-x_hat^4, weighted by precision. Square QAM at the right phase gives a positive mean."""
+    mean = evidence.mean
+    return -(np.minimum(evidence.precision, 10) * (np.abs(mean) < 1.8)) * (mean**2) ** 2
+
+
+class PhaseTracker:
     """Tracks theta[user, symbol] in y = sum_n w_n x_n exp(j theta_n) + noise.
 
-    The detector sees the turned symbols x exp(j theta) and the decoder sees x, so neither needs
-    to know. The prior on theta is a line plus a random walk.
+    It stands between a detector on a still channel, which sees the turned symbols x exp(j theta),
+    and the decoder, which sees x. Neither needs to know.
     """
 
     turns: np.ndarray
 
-    def __init__(self, frame: Observation) -> None:
+    def __init__(self, frame: Observation, detector: Any, decoder: Decoder) -> None:
         self._frame, layout = frame, frame.profile.layout
+        self._detector, self._decoder, self._acquired = detector, decoder, False
         self._rows = layout.detected
         self._times = times = layout.starts / layout.size
-        self._covariance = (
-            1.0  # a constant phase, which the channel estimate shares
-            + (2 * np.pi * OFFSET_DEVIATION) ** 2 * np.outer(times, times)
-            + WANDER**2 * np.minimum.outer(times, times)
-        )
+        self._covariance = phase_covariance(times)
         step = 0.01 / times[-1]
         self._slopes = 2 * np.pi * np.arange(-OFFSET_REACH, OFFSET_REACH, step)
         self._set(np.outer(self._best_slopes(self._match_repeated_pilots()), times))
 
-    def acquire(self, evidence: Natural, channel: Gaussian, decoder: Decoder) -> None:
+    def detect(self, channel: Gaussian) -> Natural:
+        evidence, self._channel = self._detector.detect(channel), channel
+        if not self._acquired:
+            self._acquire(evidence, channel)
+            self._acquired = True
+        return self._remove(evidence)
+
+    def feed_back(self, symbols: Symbols) -> Natural | None:
+        return self._detector.feed_back(self._follow(symbols, self._channel))
+
+    def _acquire(self, evidence: Natural, channel: Gaussian) -> None:
         """Before the first decoding: lock on with pilots among the data, then with soft symbols."""
         known = self._frame.profile.layout.pilots[:, self._rows]
         if known.any():
-            match = self._match(self.remove(evidence).weighted, known, channel) * self.turns
+            match = self._match(self._remove(evidence).weighted, known, channel) * self.turns
             lines = np.exp(-1j * np.outer(self._times, self._slopes))
             ramps = np.outer(self._best_slopes(2 * np.abs(match @ lines)), self._times)
             self._set(ramps + np.angle((match * np.exp(-1j * ramps)).sum(axis=1, keepdims=True)))
-            self._smooth(self._match(self.remove(evidence).weighted, known, channel))
+            self._smooth(self._match(self._remove(evidence).weighted, known, channel))
         if self._frame.profile.pilots.closing:
-            self._count_whole_turns(self.remove(evidence))
+            self._count_whole_turns(self._remove(evidence))
         for _ in range(4):
-            self.follow(decoder.symbols(self.remove(evidence)), channel)
+            self._follow(self._decoder.symbols(self._remove(evidence).for_kernels()), channel)
 
-    def remove(self, evidence: Natural) -> Natural:
+    def _remove(self, evidence: Natural) -> Natural:
         """Evidence on the turned symbols to evidence on the symbols."""
         return Natural(evidence.precision, evidence.weighted * self._detected_turns().conj())
 
-    def follow(self, symbols: Symbols, channel: Gaussian) -> Symbols:
+    def _follow(self, symbols: Symbols, channel: Gaussian) -> Symbols:
         """Refine the phases from the decoded symbols, and give those back turned."""
         evidence, from_code, belief = symbols.evidence, symbols.from_code, symbols.belief
         as_detected = Natural(evidence.precision, evidence.weighted * self._detected_turns())
@@ -91,16 +107,11 @@ class DriftingPhase(SteadyPhase):
 
     def offsets(self) -> np.ndarray:
         """[user], in subcarriers: the slope of each phase."""
-        centred = self._times - self._times.mean()
-        return self._phases @ centred / (2 * np.pi * centred @ centred)
+        return phase_slopes(self._phases, self._times)
 
     def _count_whole_turns(self, evidence: Natural) -> None:
-        """The closing pilots fit as well with a turn more or less since the first; the data do not.
-
-        The fourth power of square QAM has a negative mean, but only while it stands still.
-        """
-        trust = np.minimum(evidence.precision, 10) * (np.abs(evidence.mean) < 1.8)
-        upright = -(trust * (evidence.mean**2) ** 2).sum(axis=2)
+        """Resolve the 2 pi ambiguity between the opening and closing pilots by fourth powers."""
+        upright = fourth_powers(evidence).sum(axis=2)
         since = self._times - self._times[: self._frame.profile.pilots.symbols].mean()
         ramps = 2 * np.pi * np.outer([0, -1, 1], since / since[-1])
         fit = (upright @ np.exp(-4j * ramps[:, self._rows]).T).real
@@ -144,9 +155,4 @@ class DriftingPhase(SteadyPhase):
         return match
 
     def _smooth(self, match: np.ndarray) -> None:
-        """Gaussian-process regression on the measured phases, whose precisions are 2 |c|."""
-        match = np.where(np.isfinite(match), match, 0)
-        variance = 1 / (2 * np.abs(match) + 1e-6) + 1e-8
-        system = self._covariance + variance[:, :, None] * np.eye(len(self._times))
-        weights = np.linalg.solve(system, (self._phases + np.angle(match))[:, :, None])
-        self._set((self._covariance @ weights)[:, :, 0])
+        self._set(smoothed_phases(self._covariance, self._phases, match))

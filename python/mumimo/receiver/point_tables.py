@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..coding.constellation import Constellation
+from ..coding.soft_decoding import CERTAIN
 from ..kernels.messages import Gaussian, Natural, power
-from ..kernels.plain_coding import LLR_LIMIT
 
 
 def _log_prior(constellation: Constellation, prior: np.ndarray) -> np.ndarray:
-    return np.tensordot(prior.clip(-LLR_LIMIT, LLR_LIMIT), constellation.labels, (0, 1))
+    return np.tensordot(prior.clip(-CERTAIN, CERTAIN), constellation.labels, (0, 1))
 
 
 def _probabilities(log_weights: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def demap_table(
     probability = _probabilities(likelihood + _log_prior(constellation, prior))
     labels = constellation.labels.astype(float)
     full = np.log((probability @ labels) / (probability @ (1 - labels)))
-    return np.moveaxis(full, -1, 0) - prior.clip(-LLR_LIMIT, LLR_LIMIT)
+    return np.moveaxis(full, -1, 0) - prior.clip(-CERTAIN, CERTAIN)
 
 
 def table_symbols(

@@ -13,7 +13,7 @@ from .estimators.gmp import GmpEstimator, OracleGmpEstimator
 from .estimators.learned import LearnedEstimator, PilotEstimator
 from .estimators.oracle import KnownChannel
 from .observation import Observation
-from .turbo import Detector, Estimator
+from .turbo import Detector
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,20 @@ class Recipe:
     name: str
     summary: str
     detector: Callable[[Observation], Detector]
-    estimator: Callable[[Observation], Estimator]
+    estimator: Callable[[Observation], Any]  # as in estimators/
     iterations: int = 15  # at most; a recipe with 1 does not iterate
     damping: float = 1.0  # the weight of a new message
     beams: bool = False  # work in beam space if the array is calibrated
     oracle: str = ""  # the ground truth that it is given
-    patient: bool = False  # a hopeless first iteration only estimates the channel
+    patient: bool = False  # skip the first decoding if it is hopeless
     overconfident: bool = False  # its LLRs can be too large to tell when it has converged
     turnable: bool = True  # it takes symbols at any phase, as phase tracking needs
+
+    @property
+    def works_on_grid(self) -> bool:
+        """Whether it is made of parts that `GridReceiver` has too, for a channel that moves."""
+        estimators = (LearnedEstimator, PilotEstimator, KnownChannel)
+        return self.detector in (JointDetector, LinearDetector) and self.estimator in estimators
 
 
 def _baseline(module: str, name: str) -> Callable[[Observation], Any]:

@@ -1,74 +1,87 @@
 """The turbo loop: detect, decode, estimate. Every receiver is this loop with other parts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..kernels.messages import Gaussian, Natural
+from ..kernels.messages import Natural
 from .decoder import Decoder, Symbols
-from .observation import Observation
-from .phase import SteadyPhase
-from .training import add_pilots
 
 
 class Detector(Protocol):
-    """The observation nodes f. One is made for each frame, from its `Observation`."""
+    """The observation nodes f. One is made for each frame."""
 
-    def detect(self, channel: Gaussian) -> Natural | np.ndarray:
-        """Extrinsic evidence on the symbols [user, symbol, subcarrier].
+    def detect(self, channel: Any) -> Natural | np.ndarray:
+        """Extrinsic evidence on the symbols [stream, symbol, subcarrier], given a belief on w.
 
-        `channel` is the belief on w [subcarrier, user, antenna]; its variance may have one row
-        for all subcarriers. The evidence is Gaussian, or else ln p(y | x) for each point.
+        The evidence is Gaussian, or else ln p(y | x) for each point of the constellation.
         """
 
-    def feed_back(self, symbols: Symbols) -> Natural | None:
-        """What the data say about w, given the decoders' view of them; None for nothing.
+    def feed_back(self, symbols: Symbols) -> Any:
+        """What the data say about w, given the decoders' view of them; None for nothing."""
 
-        The loop adds the pilots to the arrays that this returns.
-        """
+
+class ChannelEstimate(Protocol):
+    @property
+    def explained(self) -> float:
+        """The power that it predicts at the array, over the power that was received."""
 
 
 class Estimator(Protocol):
-    """The nodes g, h and psi: from evidence on w to a belief on w."""
-
-    taps: Gaussian  # h [tap, user, antenna]
+    """The nodes g, h and psi: from evidence on w to a belief on w. It starts from the pilots."""
 
     @property
-    def response(self) -> Gaussian:
-        """w [subcarrier, user, antenna]"""
+    def response(self) -> Any:
+        """The belief on w, in the form that its detector takes."""
 
-    def start(self, pilots: Natural) -> None: ...
+    def update(self, evidence: Any) -> None: ...
 
-    def update(self, evidence: Natural) -> None: ...
+    def estimate(self) -> ChannelEstimate:
+        """The present estimate, which later updates leave as it is."""
 
 
-@dataclass
 class Iterate:
-    """Where one turbo iteration ended."""
+    """One iteration. What follows its decoding is worked out only if somebody asks."""
 
-    llr: np.ndarray  # [user, information bit]
-    symbols: Symbols
-    taps: Gaussian
+    def __init__(
+        self,
+        detector: Detector,
+        estimator: Estimator,
+        decoder: Decoder,
+        evidence: Natural | np.ndarray,
+    ) -> None:
+        self._detector, self._estimator, self.decoder = detector, estimator, decoder
+        self.evidence, self.bits = evidence, decoder.decisions()
+        self.known_symbols: Symbols | None = None
+        self._channel: ChannelEstimate | None = None
+
+    def symbols(self) -> Symbols:
+        if self.known_symbols is None:
+            self.known_symbols = self.decoder.symbols(self.evidence)
+        return self.known_symbols
+
+    def channel(self) -> Any:
+        """The channel estimate once this iteration's symbols have been fed back."""
+        if self._channel is None:
+            with np.errstate(all="ignore"):  # the stopping rule catches what is not finite
+                from_data = self._detector.feed_back(self.symbols())
+                if from_data is not None:
+                    self._estimator.update(from_data)
+                self._channel = self._estimator.estimate()
+        return self._channel
 
 
 def turbo_iterations(
-    frame: Observation, detector: Detector, estimator: Estimator, phase: SteadyPhase, patient: bool
+    detector: Detector, estimator: Estimator, decoder: Decoder, count: int
 ) -> Iterator[Iterate]:
-    """Iterates without end: when to stop is the caller's choice.
-
-    If `patient`, the caller will take a second iteration, so the first need not decode.
-    """
-    decoder = Decoder(frame.profile)
-    estimator.start(add_pilots(frame, None, phase.turns))
-    evidence: Any = detector.detect(estimator.response)  # Gaussian, if the phase drifts
-    phase.acquire(evidence, estimator.response, decoder)
-    while True:
-        llr, symbols = decoder.decode(phase.remove(evidence), patient)
-        patient = False
-        from_data = detector.feed_back(phase.follow(symbols, estimator.response))
-        if from_data is not None:
-            estimator.update(add_pilots(frame, from_data, phase.turns))
-        yield Iterate(llr, symbols, Gaussian(estimator.taps[0].copy(), estimator.taps[1].copy()))
+    """Up to `count` iterations. When to stop sooner is the caller's choice."""
+    for number in range(1, count + 1):
         evidence = detector.detect(estimator.response)
+        if not isinstance(evidence, np.ndarray):
+            evidence = evidence.for_kernels()
+        decoder.decode(evidence, final=number == count)
+        iterate = Iterate(detector, estimator, decoder, evidence)
+        yield iterate
+        if number < count:
+            iterate.channel()

@@ -82,7 +82,7 @@ class MeanFieldDetector:
     def feed_back(self, symbols: Symbols) -> Natural:
         """p = lambda sum_t E|x|^2, and r = lambda sum_t conj(x) (y - the other users)."""
         damp(self._symbols, symbols.belief, self._frame.damping)
-        self._prior_llr = symbols.prior_llr
+        self._prior_llr = symbols.prior_llr()
         precision = np.float32(self._noise_precision())
         adjoint = self._symbols.mean.conj().transpose(2, 0, 1).copy()  # [k, n, t]
         coupling = precision * (adjoint @ adjoint.conj().swapaxes(1, 2))

@@ -5,9 +5,9 @@ from numba import njit
 
 from ...errors import InputError
 from ...kernels.messages import Gaussian, Natural
-from ..detectors.mean_field import CoupledEvidence
 from ..estimators.oracle import true_tap_variance
 from ..observation import Observation
+from .mean_field_detector import CoupledEvidence
 
 GROUP = 4  # G
 

@@ -4,18 +4,28 @@ Amplifiers and frequency offsets make such errors, and they arrive through the u
 Cancelling a strong user as if it were clean would leave them on top of its weaker neighbours.
 """
 
+import math
+
 import numpy as np
 
 from ...kernels.messages import Gaussian, Natural, power
+from ...link.streams import Streams
 from ..decoder import Symbols
+from ..quality import streams_of
 
-#: Where learning starts, and its limits: a transmitter's EVM of -23 dB, and of -50 to -10 dB.
-FIRST_GUESS, LEAST, MOST = 0.005, 1e-5, 0.1
+#: Learning starts at an error power of this, over the constellation's number of points.
+FIRST_GUESS = 0.08
+#: Its limits: a transmitter's EVM of -50 to -10 dB.
+LEAST, MOST = 1e-5, 0.1
 
 
 class NoDistortion:
     def radiated(self, symbols: Gaussian) -> Gaussian:
         return symbols
+
+    def radiated_variance(self, symbols: Gaussian) -> float:
+        """A bound on the variance of any radiated symbol."""
+        return float(symbols.variance.max())
 
     def widen(self, evidence: Natural) -> Natural:
         return evidence
@@ -25,12 +35,18 @@ class NoDistortion:
 
 
 class Distortion(NoDistortion):
-    def __init__(self, users: int) -> None:
-        self._variance = np.full((users, 1, 1), FIRST_GUESS, np.float32)
+    def __init__(self, streams: Streams) -> None:
+        self._is_data = streams.is_data
+        self._variance = np.empty((len(streams.pilots), 1, 1), np.float32)
+        for words, carriers in zip(streams.code_words, streams_of(streams), strict=True):
+            self._variance[carriers] = FIRST_GUESS / 2**words.constellation.bits
 
     def radiated(self, symbols: Gaussian) -> Gaussian:
         """From x to x + d."""
-        return Gaussian(symbols.mean, symbols.variance + self._variance)
+        return Gaussian(symbols.mean, symbols.variance + self._variance * self._is_data)
+
+    def radiated_variance(self, symbols: Gaussian) -> float:
+        return math.inf
 
     def widen(self, evidence: Natural) -> Natural:
         """From evidence on x + d to evidence on x."""
@@ -40,7 +56,8 @@ class Distortion(NoDistortion):
     def learn(self, symbols: Symbols) -> None:
         """Scale the variance by the symbols' errors over what the evidence expected of them."""
         (precision, weighted), (mean, variance) = symbols.evidence, symbols.belief
-        seen = power(weighted - precision * mean) + precision**2 * variance
-        factor = seen.sum(axis=(1, 2)) / (precision.sum(axis=(1, 2)) + 1e-20)
+        precision = precision * self._is_data
+        seen = power(weighted * self._is_data - precision * mean) + precision**2 * variance
+        factor = np.einsum("ntk->n", seen) / (np.einsum("ntk->n", precision) + 1e-20)
         scaled = self._variance * factor[:, None, None] ** 2
         self._variance = np.fmin(np.fmax(scaled, LEAST), MOST)

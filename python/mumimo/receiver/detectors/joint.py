@@ -7,7 +7,7 @@ from ...kernels.memory import empty, zeros
 from ...kernels.messages import Gaussian, Natural
 from ..decoder import Symbols
 from ..observation import Observation
-from .distortion import Distortion, NoDistortion
+from .distortion import NoDistortion
 
 #: A symbol whose variance is under this is taken as known.
 CERTAIN = 0.05
@@ -16,7 +16,7 @@ CERTAIN = 0.05
 class JointDetector:
     """Expectation propagation with one Gram matrix for each subcarrier."""
 
-    def __init__(self, frame: Observation) -> None:
+    def __init__(self, frame: Observation, distortion: NoDistortion | None = None) -> None:
         self._frame = frame
         users, symbols, subcarriers = frame.symbol_shape
         self._ends = np.array([symbols], np.int32)  # one segment: the channel stands still
@@ -31,7 +31,7 @@ class JointDetector:
         self._matched = empty(frame.symbol_shape, np.complex64)
         self._to_channel = Natural.empty(frame.channel_shape)
         self._misfit = empty((2, frame.profile.antennas), np.float32)
-        self._distortion = Distortion(users) if frame.real_radios else NoDistortion()
+        self._distortion = distortion or NoDistortion()
         self._first = True
 
     def detect(self, channel: Gaussian) -> Natural:
@@ -60,7 +60,7 @@ class JointDetector:
             self._prior,
             self._energy,
         )
-        if symbols.belief.variance.max() < CERTAIN and not self._frame.real_radios:
+        if self._distortion.radiated_variance(symbols.belief) < CERTAIN:
             self._mean[:], self._covariance[:] = symbols.belief.mean, 0  # nothing left to separate
         else:
             self._separate()
@@ -82,7 +82,9 @@ class JointDetector:
         extrinsic = Natural.empty(self._mean.shape)
         prior = self._distortion.radiated(self._prior)
         gram, covariance = self._gram[None], self._covariance[None]
-        kernels.separate_users(self._ends, gram, self._matched, prior, extrinsic, self._mean, covariance)
+        kernels.separate_users(
+            self._ends, gram, self._matched, prior, extrinsic, self._mean, covariance
+        )
         return extrinsic
 
 

@@ -1,0 +1,72 @@
+"""The parts that decode one frame under one idea of what else is on the air."""
+
+import numpy as np
+
+from ..decoder import Decoder
+from ..detectors.distortion import Distortion, NoDistortion
+from ..options import Options
+from ..quality import streams_of
+from ..stopping import StoppingRule
+from ..turbo import turbo_iterations
+from .detector import GridDetector, LinearGridDetector
+from .estimator import GridEstimator, KnownGridChannel
+from .frame import GridFrame
+from .oscillators import Oscillators, SteadyOscillators
+
+#: A frame is easy if each stream's likely SINR is this many times Shannon's limit for its code.
+EASY_MARGIN = 8.0
+#: A stream this far under the strongest cannot be told from that one's leakage.
+FAINTEST = 1e-3
+
+
+class Attempt:
+    """An easy frame is first tried with the cheapest estimate that the pilots give."""
+
+    def __init__(
+        self,
+        frame: GridFrame,
+        decoder: Decoder,
+        options: Options,
+        interferers: np.ndarray | None = None,
+        true_response: np.ndarray | None = None,
+    ) -> None:
+        self.frame, self.interferers = frame, interferers
+        self.oscillators = (Oscillators if options.track_phase else SteadyOscillators)(frame)
+        self.estimator = GridEstimator(frame, self.oscillators, interferers)
+        self.easy = options.iterations > 1 and interferers is None and self._looks_easy()
+        #: [stream]: whether its pilots stand out from the noise and from its neighbours' leakage.
+        self.present = present = np.ones(len(frame.streams.pilots), bool)
+        if not self.easy:
+            self.estimator.refine()
+            power, error = self.estimator.powers()
+            present &= (power > error) & (power > FAINTEST * power.max())
+        self.oscillators.set_delays(self.estimator.delays())
+
+        distortion = Distortion(frame.streams) if options.track_phase else NoDistortion()
+        linear = options.recipe.iterations == 1
+        detector = (LinearGridDetector if linear else GridDetector)(
+            frame,
+            decoder,
+            self.oscillators,
+            distortion,
+            interferers,
+            options.damping,
+            not self.easy,
+        )
+        known = None if true_response is None else KnownGridChannel(frame, true_response)
+        self.iterates = turbo_iterations(
+            detector, known or self.estimator, decoder, options.iterations
+        )
+        self.rule = StoppingRule(decoder, lambda: present)
+
+    def _looks_easy(self) -> bool:
+        frame, streams = self.frame, self.frame.streams
+        count, power = len(streams.pilots), frame.motion.power
+        if power.min() < 0.03 * power.max():  # perhaps a silent stream, and only leakage
+            return False
+        error = float(self.estimator.response.variance.mean(axis=2).sum(axis=0).max())
+        gain = max(len(frame.noise) - count + 1, 1) / (float(frame.noise[0]) + error)
+        return all(
+            gain * power[carriers].min() > EASY_MARGIN * (2**words.efficiency - 1)
+            for words, carriers in zip(streams.code_words, streams_of(streams), strict=True)
+        )

@@ -1,0 +1,216 @@
+"""The estimator of ep-joint on a moving channel: a sum over time modes, delays and beams."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import kernels
+from ...kernels.memory import empty
+from ...kernels.messages import Gaussian, Natural
+from ..decoder import before_decoding
+from .channel import MovingChannel, Segments, segments_of
+from .frame import GridFrame
+from .motion import LONG_BASELINE, MODEL_ERROR, decoupled, duration, fading_modes, pilot_instants
+from .oscillators import SteadyOscillators
+from .prior import ChannelPrior
+from .separation import Separation
+from .subbands import subbands_of
+from .training import training_of
+
+#: In `refine`: steps on the prior, and then passes over the pilots' residual.
+PRIOR_STEPS, PILOT_PASSES = 2, 2
+
+
+@dataclass(frozen=True)
+class GridEstimate:
+    channel: MovingChannel
+    turns: np.ndarray  # [stream, symbol]: exp(j theta)
+    explained: float
+
+    def response(self, symbols: slice = slice(None)) -> np.ndarray:
+        """w [stream, symbol, antenna, subcarrier], phases included."""
+        modes = self.channel.modes
+        basis = (self.channel.basis * self.turns[..., None])[:, symbols]
+        return (basis @ modes.reshape(*modes.shape[:2], -1)).reshape(
+            len(modes), -1, *modes.shape[2:]
+        )
+
+
+class GridEstimator:
+    """Starts with one solve on the pilots, under a prior from their periodogram."""
+
+    response: MovingChannel
+    _statistics: np.ndarray  # of the latest solve, as `ChannelPrior.learn` takes them
+
+    def __init__(
+        self, frame: GridFrame, oscillators: SteadyOscillators, interferers: np.ndarray | None
+    ) -> None:
+        self._frame, self._oscillators, self._interferers = frame, oscillators, interferers
+        self._streams, self._training = frame.streams, training_of(frame.streams)
+        self._subbands, motion = subbands_of(frame.streams), frame.motion
+        power = motion.power[:, None].repeat(len(frame.noise), axis=1)
+        self.prior = ChannelPrior(
+            self._subbands.flat, power, motion.turns, frame.streams.transmitters, frame.beams
+        )
+        # Where the pilots cannot show how fast the channel moves, the data must be able to.
+        self._probing = bool(motion.baseline.min() < LONG_BASELINE)
+        training, rows = self._training, self._training.rows
+        self._pilot_segments = Segments.ending_at(training.ends, np.zeros(len(rows), bool))
+        self._pilot_precision = np.zeros(oscillators.turns.shape)
+        self._pilot_precision[:, rows] = training.energy.sum(axis=2) @ self._pilot_segments.means
+        basis, weight = self._pilot_basis(), 1 / frame.noise
+        lags, matched = self._subbands.analyse(*self._snapshot_evidence(basis))
+        strongest = slice(None, None, basis.shape[2])
+        self.prior.start_from(lags[:, strongest, 0].real * weight[0], matched[:, :, strongest])
+        self._start = basis, lags, matched, weight
+        self._solve(*self._start)
+
+    def refine(self) -> None:
+        """Learn the prior from the pilots, and take each stream's partners out of them."""
+        self._solve(*self._start, prior_steps=PRIOR_STEPS)
+        coupled = self._training.partners or self._interferers is not None
+        for _ in range(PILOT_PASSES if coupled or self.response.basis.shape[2] > 1 else 0):
+            self.prior.learn(self._statistics)
+            basis, rows = self._pilot_basis(), self._training.rows
+            evidence, weight = self._on_pilots().messages(
+                basis[:, rows], self._pilot_precision[:, rows]
+            )
+            self._solve(basis, *self._subbands.analyse(*evidence), weight)
+
+    def update(self, data: Separation) -> None:
+        self.prior.learn(self._statistics)
+        precision = data.symbol_precision()
+        basis = decoupled(
+            self._fading(1 + self._probing), precision, len(data.channel.segments.ends)
+        )
+        evidence, weight = data.messages(basis, precision)
+        self._solve(basis, *self._subbands.analyse(*evidence), weight)
+
+    def estimate(self) -> GridEstimate:
+        received = len(self._streams.pilots) + float(self._frame.noise.mean())
+        shares = self._streams.is_data.any(axis=1).mean(axis=1)
+        explained = float(self.powers()[0] @ shares) / (2 * received)
+        return GridEstimate(self.response, self._oscillators.turns, explained)
+
+    def powers(self) -> tuple[np.ndarray, np.ndarray]:
+        """[stream]: the mean power of the estimate on the stream's band, and of its error."""
+        channel, width = self.response, self._streams.is_data.any(axis=1)
+        axes = channel.modes.view(np.float32)
+        energy = np.einsum(
+            "nqmx,nqmx,nx->nq", axes, axes, width.repeat(2, axis=1).astype(np.float32)
+        )
+        mean = np.einsum("nq,ntq->n", energy, channel.basis**2) / channel.variance[0].size
+        return mean / width.sum(axis=1), channel.variance.mean(axis=(1, 2))
+
+    def delays(self) -> np.ndarray:
+        """[stream]: the mean delay of the latest estimate's paths."""
+        pdp = np.einsum("dnqm->dn", self._statistics[0, :, :, :1]) * self.prior.pdp + 1e-30
+        return self._subbands.delays @ pdp / pdp.sum(axis=0)
+
+    def pilot_residual(self) -> np.ndarray:
+        """[antenna, row, subcarrier]: what the estimate leaves of the pilots; zero between them."""
+        separation, rows = self._on_pilots(), self._training.rows
+        separation.messages(self.response.basis[:, rows], self._pilot_precision[:, rows])
+        return separation.unexplained()
+
+    def _snr(self) -> np.ndarray:
+        return self.prior.power.mean(axis=1) / float(self._frame.noise.mean())
+
+    def _fading(self, least: int) -> np.ndarray:
+        return fading_modes(self._streams, self.prior.turns, self._snr(), least)
+
+    def _pilot_basis(self) -> np.ndarray:
+        instants = pilot_instants(self._streams)
+        if instants == 1:
+            return np.ones((*self._pilot_precision.shape, 1))
+        return decoupled(self._fading(1), self._pilot_precision, instants)
+
+    def _snapshot_evidence(self, basis: np.ndarray) -> Natural:
+        """As `Separation.messages` gives it, for noise that is still the same at all antennas."""
+        training, snapshots = self._training, self._frame.snapshots
+        means = self._pilot_segments.means
+        at_pilots = (means @ basis[:, training.rows]).swapaxes(1, 2).astype(np.float32)
+        turns = self._oscillators.turns[:, training.rows] @ means.T
+        factors = at_pilots * (turns.conj() / self._frame.noise[0])[:, None]
+        weighted = empty((*at_pilots.shape[:2], *snapshots.shape[2:]), np.complex64)
+        flat = snapshots.reshape(*snapshots.shape[:2], -1)
+        np.matmul(factors, flat, out=weighted.reshape(*weighted.shape[:2], -1))
+        return Natural(at_pilots**2 @ training.energy, weighted)
+
+    def _on_pilots(self) -> Separation:
+        frame, rows, channel = self._frame, self._training.rows, self.response
+        mean, variance = (part.take(rows, axis=1) for part in before_decoding(self._streams))
+        sent = Gaussian(mean * self._oscillators.turns.take(rows, axis=1)[..., None], variance)
+        separation = Separation(frame.heard_pilots, frame.noise, self._interferers)
+        parts = channel.basis[:, rows], channel.variance[:, rows], self._pilot_segments
+        separation.match(MovingChannel(channel.modes, *parts), sent)
+        separation.separate(sent, for_feedback=True)
+        separation.weight *= self._training.energy.any(axis=0)[:, None]
+        return separation
+
+    def _solve(
+        self,
+        basis: np.ndarray,
+        lags: np.ndarray,
+        matched: np.ndarray,
+        weight: np.ndarray,
+        prior_steps: int = 0,
+    ) -> None:
+        """With `prior_steps`, the latest solve must have been on the same evidence."""
+        (streams, _, modes), antennas = basis.shape, len(weight)
+        gains = empty(matched.shape, np.complex64)
+        statistics = empty((3, *matched.shape[1:]), np.float32)
+        for _ in range(max(prior_steps, 1)):
+            if prior_steps:
+                self.prior.learn(self._statistics)
+            prior = self.prior.variances(modes)
+            kernels.solve_delays(lags, weight, prior, matched, gains, statistics)
+            self._statistics = statistics.reshape(3, -1, streams, modes, antennas)
+
+        # The precision-weighted variance of a mode is the number of gains that it determines.
+        power, shares = self.prior.power[:, None], basis**2
+        precision = lags[..., 0].real.sum(axis=0).reshape(streams, modes, 1) * weight
+        variance = np.fmin(self._statistics[1].sum(axis=0) / precision, power)
+        variance = shares @ variance + (1 - shares.sum(axis=2, keepdims=True)).clip(0) * power
+        self.response = MovingChannel(
+            self._subbands.synthesise(gains).reshape(streams, modes, antennas, -1),
+            basis.astype(np.float32),
+            variance.astype(np.float32),
+            segments_of(self._streams, self._longest_segment()),
+        )
+
+    def _longest_segment(self) -> int:
+        """Over L symbols, fading at f subcarriers strays from its mean by (2 pi f L)^2 / 24."""
+        speeds = 2 * np.pi * self.prior.turns / duration(self._streams)
+        longest = math.sqrt(2 * MODEL_ERROR * 24 / (float(speeds**2 @ self._snr()) + 1e-12))
+        most = len(self._streams.times) // (3 if self._probing else 1)
+        return int(longest) if longest < most else most
+
+
+class KnownGridChannel:
+    """The bound: `response` [stream, antenna, symbol, subcarrier] is the truth."""
+
+    def __init__(self, frame: GridFrame, response: np.ndarray) -> None:
+        streams, antennas, symbols, _ = response.shape
+        still = symbols == 1 or not response.strides[2]
+        modes = frame.from_antennas(response[:, :, : 1 if still else None].swapaxes(1, 2))
+        symbols = len(frame.streams.times)
+        basis = np.tile(np.ones((symbols, 1)) if still else np.eye(symbols), (streams, 1, 1))
+        has_data = frame.streams.is_data.any(axis=(0, 2))
+        self.response = MovingChannel(
+            modes,
+            basis.astype(np.float32),
+            np.zeros((streams, symbols, antennas), np.float32),
+            segments_of(frame.streams, symbols)
+            if still
+            else Segments.ending_at(np.arange(symbols) + 1, has_data),
+        )
+
+    def update(self, data: Separation) -> None:
+        """Nothing to learn of the channel, but the residual shows the noise."""
+        shape = self.response.basis.shape[:2]
+        data.messages(np.ones((*shape, 1)), np.ones(shape))
+
+    def estimate(self) -> GridEstimate:
+        return GridEstimate(self.response, np.ones(self.response.basis.shape[:2], np.complex64), 0)

@@ -1,0 +1,125 @@
+"""Each antenna's noise from the pilots alone, before anything is known of the channel."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.messages import power
+from ...link.streams import Streams
+from ..caching import cached_while_alive
+from .training import Training, training_of
+
+#: Pilots in a stretch that is searched for delays that no path can have, and stretches at most.
+STRETCH, MAX_STRETCHES = 24, 48
+#: A combination of pilots that a channel reaches with less than this power holds only noise.
+MAX_LEAKAGE = 1e-5
+
+
+class NoiseEstimate(NamedTuple):
+    variance: np.ndarray  # [antenna]
+    samples: float  # behind each variance
+    leakage: float = 0.0  # the share of the signal's power that may have passed for noise
+
+    def common(self) -> np.ndarray:
+        return np.full_like(self.variance, self.variance.mean())
+
+    def shrunk(self) -> np.ndarray:
+        """Drawn towards their mean, as far as chance explains their differences (James-Stein)."""
+        logs = np.log(self.variance + 1e-12 * self.variance.max() + 1e-60)
+        kept = max(1 - 1.5 / (self.samples * logs.var() + 1e-12), 0)
+        values = np.exp(kept * (logs - logs.mean()))
+        return values * (self.variance / values).mean()
+
+
+def pilot_noise(streams: Streams, snapshots: np.ndarray) -> NoiseEstimate:
+    """From `Training.correlate`."""
+    repeats = _repeated_pilots(streams)
+    if repeats:
+        return _from_repeats(training_of(streams), snapshots, repeats)
+    return _from_impossible_delays(_stretches(streams), snapshots)
+
+
+@cached_while_alive
+def _repeated_pilots(streams: Streams) -> list[tuple[int, int]]:
+    """(stream, snapshot) wherever the very next symbol has the same pilot energies."""
+    training = training_of(streams)
+    same = (training.energy[:, 1:] == training.energy[:, :-1]).all(axis=2)
+    same &= training.energy[:, 1:].any(axis=2) & (np.diff(training.times) < 1.5)
+    return [(n, j) for n, j in np.argwhere(same).tolist() if (n, j) not in training.partners]
+
+
+def _from_repeats(
+    training: Training, snapshots: np.ndarray, repeats: list[tuple[int, int]]
+) -> NoiseEstimate:
+    """What is left of the difference, once each stream's own turn of phase is undone."""
+    stream, first = np.array(repeats).T
+    earlier, later = snapshots[stream, first], snapshots[stream, first + 1]
+    turn = np.exp(1j * np.angle([np.vdot(*pair) for pair in zip(earlier, later, strict=True)]))
+    earlier *= turn.astype(np.complex64)[:, None, None]
+    axes = (later - earlier).view(np.float32)
+    energy = training.energy[stream, first]
+    variance = np.einsum("pmk,pmk->m", axes, axes).astype(float) / (2 * energy.sum(dtype=float))
+    return NoiseEstimate(variance, np.count_nonzero(energy))
+
+
+class _Stretches(NamedTuple):
+    streams: np.ndarray  # [stretch, 1]
+    snapshots: np.ndarray  # [stretch, 1]
+    subcarriers: np.ndarray  # [stretch, pilot]
+    filters: (
+        np.ndarray
+    )  # [stretch, output, pilot]: each output has the noise's variance, or is zero
+    outputs: np.ndarray  # [stretch]: how many are not zero
+    leakage: float
+
+
+@lru_cache(maxsize=256)
+def _stop_band(offsets: tuple[int, ...], delays: tuple[float, float]) -> tuple[np.ndarray, float]:
+    """Orthonormal filters [output, pilot] that no path within `delays` passes, or else the best."""
+    lags = np.subtract.outer(offsets, offsets)
+    covariance = np.sinc(lags * (delays[1] - delays[0])) * np.exp(-1j * np.pi * lags * sum(delays))
+    powers, vectors = np.linalg.eigh(covariance)
+    count = max(np.count_nonzero(powers < MAX_LEAKAGE), 1)
+    return vectors[:, :count].conj().T, float(powers[:count].mean())
+
+
+@cached_while_alive
+def _stretches(streams: Streams) -> _Stretches:
+    training, found = training_of(streams), []
+    for stream, snapshot in np.argwhere(training.energy.any(axis=2)).tolist():
+        own = np.flatnonzero(training.energy[stream, snapshot])
+        own = own[::2] if (stream, snapshot) in training.partners else own
+        count = -(-len(own) // STRETCH)
+        length = len(own) // count
+        found += [(stream, snapshot, own[i * length :][:length]) for i in range(count)]
+    found = [
+        found[i] for i in np.linspace(0, len(found) - 1, min(len(found), MAX_STRETCHES), dtype=int)
+    ]
+
+    subcarriers = np.zeros((len(found), STRETCH), np.intp)
+    filters = np.zeros((len(found), STRETCH, STRETCH), np.complex64)
+    outputs, leakage = np.zeros((2, len(found)))
+    for index, (stream, snapshot, own) in enumerate(found):
+        offsets = streams.frequencies[own] - streams.frequencies[own[0]]
+        rows, leakage[index] = _stop_band(tuple(offsets.tolist()), streams.delays)
+        averaged = 1 + ((stream, snapshot) in training.partners)
+        scale = np.sqrt(averaged / training.energy[stream, snapshot, own])
+        subcarriers[index, : len(own)], outputs[index] = own, len(rows)
+        filters[index, : len(rows), : len(own)] = rows * scale
+    places = np.array([item[:2] for item in found]).T[..., None]
+    filters = filters[:, : int(outputs.max())]
+    return _Stretches(
+        places[0], places[1], subcarriers, filters, outputs, float(np.median(leakage))
+    )
+
+
+def _from_impossible_delays(stretches: _Stretches, snapshots: np.ndarray) -> NoiseEstimate:
+    values = snapshots[stretches.streams, stretches.snapshots, :, stretches.subcarriers]
+    energy = power(stretches.filters @ values).sum(axis=1, dtype=float)  # [stretch, antenna]
+    # Another stream's data, or the edge of its allocation, can lie on some of the stretches.
+    levels = energy.sum(axis=1) / stretches.outputs
+    chance = 6 / np.sqrt(stretches.outputs * energy.shape[1])
+    clean = levels <= (2 + chance + chance**2) * np.sort(levels)[len(levels) // 3]
+    samples = stretches.outputs[clean].sum()
+    return NoiseEstimate(energy[clean].sum(axis=0) / samples, samples, stretches.leakage)
