@@ -17,6 +17,7 @@ _HOMES = {
     "Profile": "link.profile",
     "NrProfile": "link.nr.profile",
     "load_profile": "link.profile_files",
+    "read_grants": "link.nr.grant_files",
     "Transmitter": "link.transmitter",
     "Channel": "channel.emulator",
     "Impairments": "channel.impairments",
@@ -38,6 +39,7 @@ _HOMES = {
     "channel_emulator": "blocks.emulator",
     "frame_synchroniser": "blocks.synchroniser",
     "turbo_receiver": "blocks.receiver",
+    "nr_receiver": "blocks.nr_receiver",
     "error_counter": "blocks.counter",
     "run": "blocks.running",
 }

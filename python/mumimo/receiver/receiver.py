@@ -1,10 +1,12 @@
 """The receiver object that flowgraphs, sweeps and captures all run."""
 
 import time
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..link.nr.profile import NrProfile
 from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
@@ -13,11 +15,14 @@ from .frame_receiver import FrameReceiver
 from .options import Variances, settle
 from .recipes import Recipe, find_recipe
 from .result import Result
+from .slot_receiver import SlotReceiver
 from .tap_receiver import TapReceiver
 
 
 class Receiver:
     """Decodes aligned frames. Unless it tracks the channel, threads may share one.
+
+    For an NR profile it gives a `SlotReceiver`, which takes the same options.
 
     iterations: at most; by default the receiver's own number.
     noise_variance: of a complex sample, one value or one for each antenna; None learns it.
@@ -28,6 +33,11 @@ class Receiver:
     per_antenna_noise, track_phase: by default on for profiles with a preamble.
     reject_interference: by default on if they have packets too, whose CRCs show whether it helps.
     """
+
+    def __new__(cls, profile: ProfileLike | None = None, *arguments: Any, **options: Any) -> Any:
+        if profile is not None and isinstance(load_profile(profile), NrProfile):
+            return SlotReceiver(profile, *arguments, **options)
+        return super().__new__(cls)
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ from .grants import Grant
 FORMAT = 1
 LAST_SLOT = 1 << 40
 KEYS = ["slot"] + [f.name for f in dataclasses.fields(Grant) if f.name != "first_rate"]
-_LISTS = ("dmrs_symbols", "dmrs_ports")
+LISTS = ("dmrs_symbols", "dmrs_ports")
 #: What we lack, by the words that other programs use in their keys for it.
 _LACKING = {
     "transform precoding (DFT-s-OFDM)": r"transform|dft",
@@ -41,7 +41,7 @@ def parse_grant(table: Mapping[str, Any], carrier: Carrier) -> tuple[int | None,
         elif key not in KEYS:
             _refuse_key(str(key), value)
         elif value is not None:
-            convert = _numbers if key in _LISTS else _flag if key == "new_data" else _number
+            convert = _numbers if key in LISTS else _flag if key == "new_data" else _number
             values[key] = convert(key, value)
     slot = values.pop("slot", None)
     if slot is not None:
@@ -52,7 +52,7 @@ def parse_grant(table: Mapping[str, Any], carrier: Carrier) -> tuple[int | None,
 def grant_table(grant: Grant) -> dict[str, Any]:
     """The inverse of `parse_grant`."""
     values = {key: getattr(grant, key) for key in KEYS[1:]}
-    return {k: list(v) if k in _LISTS else v for k, v in values.items() if v is not None}
+    return {k: list(v) if k in LISTS else v for k, v in values.items() if v is not None}
 
 
 @lru_cache(maxsize=1024)
