@@ -11,8 +11,10 @@ from ..link.truth import channel_error
 from ..receiver.receiver import Receiver
 from ..receiver.recipes import Recipe
 from ..receiver.result import Result
+from ..receiver.slot_receiver import SlotReceiver
 from .plan import Coordinates, Plan
-from .scenario import SimulatedFrame
+from .scenario import Scenario, SimulatedFrame
+from .slot_simulation import ScoredSlot, SimulatedCell
 
 
 class BlockOutcome(NamedTuple):
@@ -56,6 +58,10 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     scenario, receiver = plan.set_up(point, recipe)
     profile = scenario.profile
+    if isinstance(receiver, SlotReceiver):
+        slots = SimulatedCell(scenario, receiver).slots(first, first + count)
+        yield from (_slot_outcome(scenario, slot) for slot in slots)
+        return
     for frame in scenario.frames(count, first):
         if scenario.synchronised:
             result = _find_and_decode(receiver, frame)
@@ -76,6 +82,29 @@ def _outcomes(
             bool(result and result.diverged),
             result.cpu_seconds if result else 0.0,
         )
+
+
+def _slot_outcome(scenario: Scenario, slot: ScoredSlot) -> Outcome:
+    """Only the last iteration is scored."""
+    profile, scores = scenario.profile, slot.scores
+    errors = [score.nmse for score in scores if score.nmse is not None]
+    blocks = BlockOutcome(
+        round(profile.snr_db(scenario.ebn0_db) + scenario.channel_gain_db, 6),
+        round(1e6 / profile.slot_rate),
+        sum(score.bits > 0 for score in scores),
+        sum(score.bits > 0 and not score.delivered for score in scores),
+        sum(score.bits * score.delivered for score in scores),
+        bool(errors),
+    )
+    return Outcome(
+        sum(score.bits for score in scores),
+        [sum(score.bit_errors for score in scores)],
+        [sum(errors) / max(len(errors), 1)],
+        slot.result.iterations,
+        False,
+        slot.result.cpu_seconds,
+        blocks,
+    )
 
 
 def _find_and_decode(receiver: Receiver, frame: SimulatedFrame) -> Result | None:
