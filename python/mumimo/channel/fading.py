@@ -89,11 +89,3 @@ class KroneckerFading(BlockFading):
             state = kept * state + (1 - kept**2) ** 0.5 * self._innovation(step)
         self._recent.append((frame, state))
         return state
-
-
-def __getattr__(name: str) -> type:
-    if name != "StoredFading":  # study/sweeping.py still looks for it here
-        raise AttributeError(name)
-    from .stored import StoredFading
-
-    return StoredFading

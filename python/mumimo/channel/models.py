@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, check_choice, check_count, check_range
 from ..files import PathLike
 from ..link.profile import Profile
@@ -21,13 +22,6 @@ PerUser = float | Sequence[float]
 LIGHT_KMH = 299_792_458 * 3.6
 DEFAULT_CARRIER_HZ = 3.5e9
 DEFAULT_DELAY_SPREAD_NS = 100.0
-#: Turns of the fastest ray in a frame, each of which costs about four polynomials.
-DOPPLER_CYCLES = 32
-SPEED_KMH = 30_000
-#: In samples.
-PATH_DELAY = 8192
-#: The complex values in any one array of the emulator.
-EMULATOR_VALUES = 1 << 26
 #: A share of the power that arrives too late, and that is worth a warning.
 LATE_SHARE = 1e-4
 
@@ -128,7 +122,7 @@ class FadingOptions:
             carrier = getattr(getattr(profile, "carrier", None), "frequency", 0)
             carrier = carrier or DEFAULT_CARRIER_HZ
         check_range("the carrier frequency in Hz", carrier, 1e5, 1e12)
-        speeds = _per_user(profile, "the speed in km/h", self.speed_kmh, 0, SPEED_KMH)
+        speeds = _per_user(profile, "the speed in km/h", self.speed_kmh, 0, limits.SPEED_KMH)
         assert speeds is not None
         return speeds * carrier / LIGHT_KMH
 
@@ -181,12 +175,13 @@ def _ray_fading(
 ) -> RayFading:
     """Refuse what is too fast, too long or too large, and warn of paths that come too late."""
     rate, length = profile.sample_rate, profile.frame_length
-    if max_doppler_hz * length / rate > DOPPLER_CYCLES:
+    cycles = limits.DOPPLER_CYCLES
+    if max_doppler_hz * length / rate > cycles:
         raise InputError(
             f"a Doppler shift of {max_doppler_hz:.6g} Hz is too fast: the emulator follows "
-            f"{DOPPLER_CYCLES} cycles in a frame, which is {DOPPLER_CYCLES * rate / length:.6g} Hz"
+            f"{cycles} cycles in a frame, which is {cycles * rate / length:.6g} Hz"
         )
-    longest = min(PATH_DELAY, length // 2)
+    longest = min(limits.PATH_DELAY, length // 2)
     if delays.max() > longest:
         raise InputError(
             f"{name} has a delay of {delays.max() / rate * 1e6:.4g} us, or {delays.max():.6g} "
@@ -219,7 +214,7 @@ def _ray_fading(
 
 
 def _check_size(name: str, values: int) -> None:
-    check_count(f"the emulator's {name}", values, 1, EMULATOR_VALUES)
+    check_count(f"the emulator's {name}", values, 1, limits.EMULATOR_VALUES)
 
 
 def _per_user(
