@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from .errors import InputError, check_choice
+from .files import decode_text
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -73,6 +74,12 @@ def build(kind: type[T], table: Mapping[str, Any], prefix: str = "") -> T:
     return kind(**{key: _convert(hints[key], table[key], prefix + key) for key in table})
 
 
+def _unescaped(text: str) -> str:
+    """In an ASCII locale, Python keeps a file name's or an argument's other bytes as surrogates."""
+    escaped = any("\udc80" <= letter <= "\udcff" for letter in text)
+    return decode_text(text.encode("utf-8", "surrogateescape")) if escaped else text
+
+
 def _convert(hint: Any, value: Any, name: str) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -90,7 +97,7 @@ def _convert(hint: Any, value: Any, name: str) -> Any:
         return tuple(_convert(typing.get_args(hint)[0], item, name) for item in value)
     if hint in (bool, str):
         if isinstance(value, hint):
-            return value
+            return _unescaped(value) if isinstance(value, str) else value
     else:
         number = parse_value(value) if isinstance(value, str) else value
         usable = isinstance(number, Real) and not isinstance(number, bool)

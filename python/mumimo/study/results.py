@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+import math
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,9 +12,12 @@ from typing import Any, TypeVar
 from ..errors import InputError
 from ..files import PathLike, read_text, reading, replacing
 from ..version import __version__
-from .points import Point, Sums
+from .points import Point, Sums, sums_class
+from .results_csv import DERIVED, table_from_csv
 
 FORMAT = 1
+#: A spreadsheet may keep only three digits of a small figure, as 1.23E-05.
+_SHOWN = 5e-3
 _TOTALS = [field for field in fields(Point) if field.name not in ("settings", "sums")]
 T = TypeVar("T", Point, Sums)
 
@@ -37,14 +41,26 @@ class Sweep:
         return float(sum(shares) / len(shares))
 
     def checksum(self) -> str:
-        content = json.dumps([self.plan, [asdict(point) for point in self.points]], sort_keys=True)
-        return hashlib.sha256(content.encode()).hexdigest()[:16]
+        return _digest([self.plan, [asdict(point) for point in self.points]])
+
+    def counts_checksum(self) -> str:
+        """Of what a spreadsheet keeps exactly: not the fractions, nor the order of the points."""
+
+        def counts(values: Point | Sums) -> list[int]:
+            return [getattr(values, field.name) for field in fields(values) if field.type is int]
+
+        points = [
+            _digest([p.receiver, float(p.ebn0_db), p.settings, counts(p), *map(counts, p.sums)])
+            for p in self.points
+        ]
+        return _digest([self.plan, sorted(points)])
 
     def to_table(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "version": self.version,
             "checksum": self.checksum(),
+            "counts_checksum": self.counts_checksum(),
             "plan": self.plan,
             "points": [
                 _totals(point) | {"settings": point.settings, "iterations": _iterations(point)}
@@ -66,8 +82,10 @@ class Sweep:
             for iteration in _iterations(point)
         ]
         rows[0] |= {"checksum": f"x{self.checksum()}", "plan": json.dumps(self.plan)}
+        rows[0] |= {"counts_checksum": f"x{self.counts_checksum()}"}
         text = io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+        columns = dict.fromkeys(name for row in rows for name in row)
+        writer = csv.DictWriter(text, list(columns), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
         return text.getvalue()
@@ -87,22 +105,23 @@ def _totals(point: Point) -> dict[str, Any]:
 def _iterations(point: Point) -> list[dict[str, Any]]:
     rows = []
     for number, sums in enumerate(point.sums, 1):
-        estimates = zip(
-            ("ber", "ber_low", "ber_high", "nmse_db", "nmse_db_low", "nmse_db_high"),
-            (*point.ber(number), *point.nmse_db(number)),
-            strict=True,
-        )
-        shown = {name: float(f"{value:.5g}") if point.frames else None for name, value in estimates}
+        figures = point.figures(number).items()
+        shown = {name: value and float(f"{value:.5g}") for name, value in figures}
         rows.append({"iteration": number, **shown, **asdict(sums)})
     return rows
 
 
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def load_sweep(path: PathLike) -> Sweep:
-    """Read what `sweep` wrote."""
-    parse = _table_from_csv if is_csv(path) else json.loads
+    """Read what `sweep` wrote, even after a spreadsheet has saved it again."""
+    from_csv = is_csv(path)
     with reading(path, "sweep results"):
         try:
-            table = parse(read_text(path))
+            text = read_text(path)
+            table = table_from_csv(text, str(path)) if from_csv else json.loads(text)
             if table["format"] != FORMAT:
                 raise InputError(
                     f"{path} has format {table['format']!r}; this release reads format {FORMAT}"
@@ -110,10 +129,41 @@ def load_sweep(path: PathLike) -> Sweep:
             sweep = Sweep(table["plan"], list(map(_point, table["points"])), table["version"])
             if not (sweep.points and sweep.plan["profile"]["name"] is not None):
                 raise ValueError("it has no points")
-            sweep.intact = table["checksum"] == sweep.checksum()
+            sweep.intact = table["checksum"] == sweep.checksum() or _only_rounded(sweep, table)
         except KeyError as missing:
             raise ValueError(f"it has no {missing}") from None
     return sweep
+
+
+def _only_rounded(sweep: Sweep, table: dict[str, Any]) -> bool:
+    """Whether the counts are as they were saved, though the fractions have lost digits."""
+    if table.get("counts_checksum"):
+        if table["counts_checksum"] != sweep.counts_checksum():
+            return False
+    elif not _looks_rounded(sweep):  # the first release has only the derived figures to go by
+        return False
+    tolerance = _SHOWN if table.get("counts_checksum") else 1e-9
+    for point, stored in zip(sweep.points, table["points"], strict=True):
+        for ours, theirs in zip(_iterations(point), stored["iterations"], strict=True):
+            for name in DERIVED:
+                pair, slack = (ours[name] or 0, theirs.get(name) or 0), 1e-3 * (name == "nmse_db")
+                if not math.isclose(*pair, rel_tol=tolerance, abs_tol=slack):
+                    return False
+    return True
+
+
+def _looks_rounded(sweep: Sweep) -> bool:
+    """No fraction has more than a spreadsheet's 15 digits, and the counts are possible."""
+    for point in sweep.points:
+        for sums in point.sums:
+            fractions = (point.receiver_cpu_seconds, sums.nmse_sum, sums.nmse_squared_sum)
+            if any(float(f"{value:.15g}") != value for value in fractions):
+                return False
+            if not sums.lost_frames <= sums.frame_errors <= min(point.frames, sums.bit_errors):
+                return False
+            if sums.bit_errors**2 > sums.frame_errors * sums.bit_errors_squared:
+                return False
+    return True
 
 
 def _typed(kind: type[T], row: dict[str, Any]) -> dict[str, Any]:
@@ -122,33 +172,7 @@ def _typed(kind: type[T], row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _point(row: dict[str, Any]) -> Point:
-    sums = [Sums(**_typed(Sums, iteration)) for iteration in row["iterations"]]
+    sums = [sums_class(each)(**_typed(sums_class(each), each)) for each in row["iterations"]]
     if not sums:
         raise ValueError("a point has no iterations")
     return Point(**_typed(Point, row), settings=dict(row["settings"]), sums=sums)
-
-
-def _table_from_csv(text: str) -> dict[str, Any]:
-    lines = [line for line in text.splitlines() if line.strip(",;\t ")]
-    if not lines:
-        raise ValueError("it is empty")
-    reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
-    names = [name.strip().lower() for name in next(reader)]
-    rows = [dict(zip(names, map(str.strip, cells), strict=False)) for cells in reader]
-    head = next((row for row in rows if row.get("plan")), None)
-    if head is None:
-        raise KeyError("plan")
-    points: dict[tuple[str, ...], dict[str, Any]] = {}
-    for row in rows:
-        first: dict[str, Any] = row | {"settings": json.loads(row["settings"]), "iterations": []}
-        key = (row["receiver"], row["ebn0_db"], row["settings"])
-        points.setdefault(key, first)["iterations"].append(row)
-    for point in points.values():
-        point["iterations"].sort(key=lambda row: int(row["iteration"]))
-    return {
-        "format": int(head["format"]),
-        "version": head["version"],
-        "checksum": head["checksum"].removeprefix("x"),  # the x keeps it text in a spreadsheet
-        "plan": json.loads(head["plan"]),
-        "points": list(points.values()),
-    }
