@@ -20,6 +20,9 @@ _LOOPBACK = "127.0.0.1"
 def dask_client(workers: int | None = None, scheduler: str | None = None) -> Iterator[Client]:
     with ExitStack() as stack:
         if scheduler is not None:
+            stack.enter_context(
+                _quiet("distributed.client", "distributed.batched", "distributed.core")
+            )
             try:
                 client = Client(scheduler, timeout=10, set_as_default=False)
             except (OSError, ValueError) as error:
@@ -28,6 +31,19 @@ def dask_client(workers: int | None = None, scheduler: str | None = None) -> Ite
             with _ctrl_c_held():
                 client = Client(_local_cluster(stack, workers), set_as_default=False)
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """These log tracebacks when a scheduler is lost, which we report in a line."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextmanager

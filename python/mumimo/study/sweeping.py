@@ -2,15 +2,14 @@
 
 import copy
 import json
+import math
 import os
-import queue
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 from ..channel.stored import with_files_read
-from ..errors import InputError
+from ..errors import InputError, check_range
 from ..files import PathLike, check_outputs
 from ..link.profile_files import ProfileLike, load_profile
 from ..receiver.recipes import find_recipe
@@ -23,6 +22,7 @@ from .results import Sweep, is_csv, load_sweep
 #: A batch should take about this long: far more than Dask needs to hand it out, yet little to lose.
 BATCH_SECONDS = 0.6
 SAVE_SECONDS = 2.0
+WORKER_TIMEOUT = 60.0
 
 Progress = Callable[[Sweep], None]
 
@@ -39,6 +39,7 @@ def sweep(
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    worker_timeout: float = WORKER_TIMEOUT,
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
@@ -46,9 +47,11 @@ def sweep(
 
     A point ends after `max_frames`, or once `errors` frames have had a bit error. Results go to
     `out` as they come, and a sweep that finds them there resumes. `workers` is the number of local
-    processes, by default one for each core, and 0 runs here without Dask. `options` are those of
-    `Scenario` and of its `receiver`.
+    processes, by default one for each core, and 0 runs here without Dask. A `scheduler` that has
+    no worker for `worker_timeout` seconds, or is lost, raises ConnectionError. `options` are those
+    of `Scenario` and of its `receiver`.
     """
+    check_range("the time to wait for workers", worker_timeout, 0, math.inf)
     profile, values = load_profile(profile), [float(value) for value in ebn0_db]
     names = [receivers] if isinstance(receivers, str) else list(receivers)
     options = with_files_read(profile, options)  # workers elsewhere cannot read our files
@@ -64,7 +67,7 @@ def sweep(
         from .cluster import dask_client
 
         with dask_client(workers, scheduler) as client:
-            run.run_on(client)
+            run.run_on(client, worker_timeout)
     return run.results
 
 
@@ -80,7 +83,7 @@ class SweepRun:
             is_csv(out)
             check_outputs([out], [])
             if os.path.exists(out):
-                self.results = _resumed(out, table)
+                self.results = _resumed(out, self.results)
         self._handed_out = [point.frames for point in self.results.points]
         self._early: list[dict[int, list[Outcome]]] = [{} for _ in self.results.points]
         self._saved_at = 0.0
@@ -96,20 +99,22 @@ class SweepRun:
         finally:
             self._save()
 
-    def run_on(self, client: Any) -> None:
-        running: dict[Any, tuple[int, int, int]] = {}
-        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    def run_on(self, client: Any, worker_timeout: float = WORKER_TIMEOUT) -> None:
+        from .dispatch import Dispatcher
+
+        cluster = Dispatcher(client, run_batch, worker_timeout)
         try:
             self._save()
             while not self.finished:
-                room = 2 * max(sum(client.nthreads().values()), 1)
-                while len(running) < room and (batch := self._next_batch(running.values())):
-                    future = client.submit(run_batch, *self._arguments(batch), pure=False)
-                    running[future] = batch
-                    future.add_done_callback(done.put)
-                with suppress(queue.Empty):  # now and then, see whether workers have joined
-                    future = done.get(timeout=2)
-                    self._accept(running.pop(future), future.result())
+                while cluster.has_room and (batch := self._next_batch(cluster.running)):
+                    cluster.submit(batch, *self._arguments(batch))
+                if done := cluster.collect():
+                    self._accept(*done)
+        except ConnectionError as error:
+            if self._out is None:
+                raise
+            saved = f"what was measured is in {self._out}, and the same command resumes from it"
+            raise ConnectionError(f"{error}; {saved}") from error
         finally:
             self._save()
 
@@ -162,17 +167,26 @@ class SweepRun:
         self._saved_at = time.monotonic()
 
 
-def _resumed(path: PathLike, plan: dict[str, Any]) -> Sweep:
+def _resumed(path: PathLike, fresh: Sweep) -> Sweep:
     stored = load_sweep(path)
     if not stored.intact:
         raise InputError(f"{path} is damaged or was edited (its checksum fails); it cannot resume")
     # Read anew, so that a profile from an earlier release gains the settings added since.
     old = flatten(stored.plan | {"profile": load_profile(stored.plan["profile"]).to_table()})
-    new = flatten(plan)
+    new = flatten(fresh.plan)
     for key in {**old, **new}:
         if old.get(key) != new.get(key):
             raise InputError(
                 f"{path} holds a sweep with other parameters ({key} is {old.get(key)} there and "
                 f"{new.get(key)} here); repeat them, or choose another file"
             )
+    # A spreadsheet may have sorted the rows.
+    points = {_place(point): point for point in stored.points}
+    if points.keys() != set(map(_place, fresh.points)):
+        raise InputError(f"{path} is damaged: it lacks some of its points; it cannot resume")
+    stored.points = [points[_place(point)] for point in fresh.points]
     return stored
+
+
+def _place(point: Point) -> str:
+    return json.dumps([point.receiver, float(point.ebn0_db), point.settings], sort_keys=True)
