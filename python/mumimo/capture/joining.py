@@ -1,7 +1,8 @@
 """Recordings of different antennas as one."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -37,6 +38,10 @@ def side_by_side(name: str, parts: Sequence[Recording]) -> Recording:
             first, count = first + taken, count - taken
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
+    def place(column: int, in_part: Callable[[int], int], sample: int) -> int:
+        index = min(bisect_right(starts, sample), len(runs)) - 1
+        return in_part(runs[index].firsts[column] + sample - starts[index])
+
     longest = max(parts, key=lambda part: part.length)
     shortest = min(parts, key=lambda part: part.length)
     if starts[-1] < longest.length:
@@ -57,6 +62,9 @@ def side_by_side(name: str, parts: Sequence[Recording]) -> Recording:
         warnings=[*(warning for part in parts for warning in part.warnings), *warnings],
         first_index=runs[0].tick if runs and parts[0].first_index is not None else None,
     )
+    for column, part in enumerate(parts):
+        for path, in_part in part.sigmf_places.items():
+            whole.sigmf_places[path] = partial(place, column, in_part)
     set_frequency(whole, [part.centre_frequency for part in parts])
     return whole
 

@@ -35,6 +35,8 @@ class Recording:
     centre_frequency: float | None = None  # Hz, where the file states it
     first_index: int | None = None  # of sample 0 on the radio's clock, where the file states it
     filler: Callable[[int, np.ndarray], object] | None = None  # a reader that saves a copy
+    #: For each SigMF metadata file, what it calls a given sample of this recording.
+    sigmf_places: dict[Path, Callable[[int], int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_count(f"the number of channels in {self.name}", self.channels, 1, limits.ANTENNAS)

@@ -34,6 +34,7 @@ from .samples import Matrix
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 #: The version of what we add under the `mumimo:` namespace.
 FORMAT = 1
+EXTENSION = {"name": "mumimo", "version": "1.1.0", "optional": True}
 #: Besides ours, those of the SigMF project, which only describe and never change the samples.
 _KNOWN_EXTENSIONS = ("mumimo", "antenna", "capture_details", "signal", "spatial", "traceability")
 
@@ -44,6 +45,7 @@ class _Shelf:
     def __init__(self, label: Path, fetch: Callable[[str], Span]) -> None:
         self._label, self._fetch = label, fetch
         self.files: list[Path] = []
+        self.is_folder = label.is_dir()
 
     def title(self, name: PurePosixPath) -> str:
         return str(self._label / name)
@@ -151,8 +153,9 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
 
     captures = sorted(meta.get_captures(), key=lambda capture: whole(capture, "core:sample_start"))
     starts = [whole(capture, "core:sample_start") for capture in captures]
-    if starts and starts[0] >= whole(given, "core:offset"):
-        starts = [start - whole(given, "core:offset") for start in starts]
+    offset = whole(given, "core:offset")
+    origin = offset if min(starts, default=offset) >= offset else 0  # some writers count from 0
+    starts = [start - origin for start in starts]
     headers = [whole(capture, "core:header_bytes") for capture in captures]
     recording = _without_headers(title, data, dtype, channels, starts, headers)
 
@@ -162,7 +165,9 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
         if start < recording.length
     ]
     recording.breaks = find_breaks(clock)
-    recording.first_index = clock[0][1] - clock[0][0] if clock else whole(given, "core:offset")
+    recording.first_index = clock[0][1] - clock[0][0] if clock else offset
+    if shelf.is_folder:
+        recording.sigmf_places[Path(title)] = lambda sample: sample + origin
     recording.sample_rate = as_hertz(field("core:sample_rate"))
     set_frequency(recording, [as_hertz(capture.get("core:frequency")) for capture in captures])
     if whole(given, "mumimo:format", FORMAT) != FORMAT:

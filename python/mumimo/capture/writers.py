@@ -32,7 +32,7 @@ def sigmf_writer(
     """
     from sigmf import SigMFFile
 
-    from .sigmf_reader import FORMAT
+    from .sigmf_reader import EXTENSION, FORMAT
 
     meta_path, data_path = sigmf_paths(name)
     digest = hashlib.sha512()
@@ -53,7 +53,7 @@ def sigmf_writer(
                 "core:description": description,
                 "core:recorder": f"gr-mumimo {__version__}",
                 "core:sha512": digest.hexdigest(),
-                "core:extensions": [{"name": "mumimo", "version": "1.0.0", "optional": True}],
+                "core:extensions": [EXTENSION],
                 "mumimo:format": FORMAT,
                 "mumimo:channels": channels,
                 "mumimo:profile": profile.to_table(),
