@@ -22,7 +22,7 @@ outputs:
   vlen: ${ profile.users }
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ hasattr(profile, 'frame_length') }
 
 templates:
   imports: from gnuradio import mumimo

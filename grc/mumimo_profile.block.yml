@@ -8,7 +8,7 @@ parameters:
   label: Name or TOML file
   dtype: string
   default: paper-64x8
-  options: [paper-64x8, paper-16x8, testbed-16x4, testbed-64x8]
+  options: [paper-64x8, paper-16x8, testbed-16x4, testbed-64x8, nr-4x2, nr-16x4, nr-64x8]
 - id: settings
   label: Settings
   dtype: raw

@@ -24,7 +24,7 @@ outputs:
   vlen: ${ profile.users }
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ hasattr(profile, 'frame_length') }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
 

@@ -41,7 +41,7 @@ outputs:
   vlen: ${ profile.antennas }
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ hasattr(profile, 'frame_length') }
 - ${ len(files) > 0 }
 - ${ sample_format in ('', 'fc32', 'sc16', 'sc8') }
 
@@ -53,10 +53,10 @@ templates:
         ${repeat})
 
 documentation: |-
-  Streams a recording of the array: SigMF (a recording, a collection or an archive), raw samples, .npy, .npz or .mat.
+  Streams a recording of the array: SigMF (a recording, a collection or an archive), raw samples, a File Meta Sink's file, NumPy, MATLAB or HDF5.
 
   More files: a list of further antennas' files. All are taken in natural order: 2 before 10.
   Raw format: needed if the file's suffix does not tell, and it is not fc32.
-  Array name: needed if an .npz or .mat file has several complex arrays.
+  Array name: needed if a file has several arrays that could be the samples.
 
 file_format: 1

@@ -24,7 +24,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ hasattr(profile, 'frame_length') }
 - ${ 0 <= user < profile.users }
 
 templates:

@@ -9,7 +9,8 @@ import pmt
 
 from .. import limits
 from ..errors import InputError, check_count, log
-from ..link.profile_files import ProfileLike
+from ..link.profile import Profile
+from ..link.profile_files import ProfileLike, load_profile
 from ..link.transmitter import Transmitter
 from . import ports
 from .base import Block, FrameBlock
@@ -68,8 +69,11 @@ class packet_transmitter(Block):
         start_time: float = 0.0,
         lead: float = 0.05,
     ) -> None:
+        profile = load_profile(profile)
+        if not isinstance(profile, Profile):
+            raise InputError(f"profile {profile.name} is of 5G NR, which carries no such packets")
         self._transmitter = Transmitter(profile, None if user is None else [user])
-        users, profile = self._transmitter.users, self._transmitter.profile
+        users = self._transmitter.users
         check_count("the gap", gap, 0, limits.GAP)
         if start_time and clock is None:
             raise InputError("a start time needs the radio's clock")
