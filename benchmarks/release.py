@@ -1,4 +1,4 @@
-"""`decode` against another release's, on the same recording and on one core, with the errors of both.
+"""`decode` against another release's, on the same recording and one core, with the errors of both.
 
 The other release makes the recordings. Times are the command's own `seconds`, so they leave out
 the start of Python. It takes about two minutes for each SIMD path.

@@ -38,6 +38,16 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
+- id: follow_channel
+  label: Follow channel
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: reject_interference
+  label: Reject interference
+  dtype: raw
+  default: 'None'
+  hide: part
 - id: track_channel
   label: Track channel
   dtype: bool
@@ -137,7 +147,9 @@ asserts:
 - ${ 1 <= min_iterations <= 100 }
 - ${ outputs in ('bits', 'taps', 'symbols', 'monitor') }
 - ${ per_antenna_noise in (None, True, False) }
-- ${ mumimo.Receiver(profile, receiver, track_channel=track_channel) }
+- ${ follow_channel in (None, True, False) }
+- ${ reject_interference in (None, True, False) }
+- ${ mumimo.Receiver(profile, receiver, track_channel=track_channel, follow_channel=follow_channel, reject_interference=reject_interference) }
 - ${ truth_ports or not mumimo.Receiver(profile, receiver).recipe.oracle }
 
 templates:
@@ -147,6 +159,7 @@ templates:
         ${profile}, ${receiver}, noise_variance=${noise_variance} or None,
         iterations=${iterations} or None, early_stop=${early_stop}, damping=${damping} or None,
         per_antenna_noise=${per_antenna_noise}, track_channel=${track_channel}, threads=${threads},
+        follow_channel=${follow_channel}, reject_interference=${reject_interference},
         outputs=${outputs}, truth_ports=${truth_ports}, real_time=${real_time},
         max_delay=${max_delay}, min_iterations=${min_iterations})
   callbacks:
@@ -160,6 +173,8 @@ documentation: |-
   Noise variance: 0 learns it.
   Iterations, Damping: 0 takes the receiver's own.
   Noise per antenna: True, False, or None for "if the profile has a preamble".
+  Follow channel: allow for motion within a frame and for fractional delays. None is True unless the profile is like the paper's.
+  Reject interference: learn and whiten what is not our users. None is True if the profile has a preamble and packets.
   Track channel: carry the channel belief between frames. They then run on one worker.
   Workers: the processes that decode frames; 0 is one for each core.
   Real time: for a live source, which cannot wait. Under load, iterations are first capped, down to the lowest cap, and then frames that have waited too long are dropped. The report counts both. A dropped frame gives zeros on the streams, and its tag says so.

@@ -1,6 +1,7 @@
 """The turbo receiver as a block."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..receiver.result import Result
 from ..study.reception import worker_count
 from . import ports
 from .base import FrameBlock
+from .boundary import frame_boundary
 from .pacing import Pacer
 from .parallel import ParallelBlock
 from .reports import Delivery, Reporter, Wanted, output_ports
@@ -69,7 +71,8 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         self._outputs = output_ports(profile, outputs)
         self._on_frame, self._real_time, self._taken = on_frame, real_time, 0
         truth = [ports.taps(profile), ports.sent(profile)] * self._has_truth
-        super().__init__("turbo_receiver", [ports.received(profile), *truth], self._outputs)
+        inputs = [ports.received(profile), *truth]
+        super().__init__("turbo_receiver", inputs, self._outputs, partial(frame_boundary, profile))
         for name in ("report", "packets"):
             self.message_port_register_out(pmt.intern(name))
         self.iterations = self._receiver.iterations

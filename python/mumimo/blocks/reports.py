@@ -10,7 +10,7 @@ import pmt
 from ..errors import check_choice
 from ..link.profile import Profile
 from ..link.truth import Truth
-from ..receiver.observation import angular_spectrum
+from ..receiver.beams import angular_spectrum
 from ..receiver.receiver import Receiver
 from ..receiver.result import Result
 from . import ports

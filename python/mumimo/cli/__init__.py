@@ -1,6 +1,7 @@
 """The `mumimo` command: argument parsing and printing only."""
 
 import importlib
+import io
 import logging
 import os
 import signal
@@ -16,6 +17,9 @@ BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 def main(argv: Sequence[str] | None = None) -> int:
     # Our parallelism is over frames. Threads inside BLAS would only fight them for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):  # a profile's name may not fit the locale
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     _log_warnings()
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -50,6 +50,8 @@ def receiver_options(arguments: Namespace) -> dict[str, Any]:
         learn_noise=getattr(arguments, "learn_noise", None) or None,
         noise_variance=getattr(arguments, "noise_var", None),
         per_antenna_noise=arguments.per_antenna_noise,
+        follow_channel=arguments.follow_channel,
+        reject_interference=arguments.reject_interference,
         track_channel=arguments.track_channel or None,
     )
 

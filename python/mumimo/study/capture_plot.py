@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..files import PathLike
 from ..link.ofdm import frequency_response
 from ..link.profile import Profile
-from ..receiver.observation import angular_spectrum
+from ..receiver.beams import angular_spectrum
 from ..receiver.result import Result
 from .figures import save
 

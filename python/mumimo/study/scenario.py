@@ -44,7 +44,7 @@ class Scenario:
         self.channel_options = channel
         self.synchronised = self.profile.frame.preamble and not aligned
         made = self.channel()
-        self._impairments, self._beyond_taps = made.impairments.in_use, made.beyond_taps
+        self._impairments, self.beyond_taps = made.impairments.in_use, made.beyond_taps
         #: The mean power of stored taps or rays, which adds to the SNR. It is 0 for a model.
         self.channel_gain_db = made.fading.gain_db
         self.noise_variance = self.profile.noise_variance(ebn0_db)
@@ -79,8 +79,12 @@ class Scenario:
     def receiver_options(
         self, receiver: str | Recipe, learn_noise: bool = False, **options: Any
     ) -> dict[str, Any]:
-        """As in the paper, the receiver is told the noise variance, if there is just one."""
-        blind = not find_recipe(receiver).oracle
+        """As in the paper, the receiver is told the noise variance, if there is just one.
+
+        Options that were not given are turned on where the emulated channel calls for them.
+        """
+        recipe = find_recipe(receiver)
+        blind = not recipe.oracle
         uneven = bool(self._impairments & {"antenna_noise_db", "antenna_gain_db"})
         if uneven and blind and options.get("per_antenna_noise") is None:
             options["per_antenna_noise"] = True
@@ -89,4 +93,11 @@ class Scenario:
         if not self.synchronised and options.get("track_phase") is None:
             drifting = self._impairments & {"common_offset", "user_offset", "phase_noise"}
             options["track_phase"] = bool(drifting) and blind
+        if recipe.works_on_grid and not options.get("track_channel"):
+            if self.beyond_taps and options.get("follow_channel") is None:
+                options["follow_channel"] = True
+            jammed = self._impairments & {"tone_db", "interferer_db"}
+            may_follow = options.get("follow_channel") is not False
+            if jammed and may_follow and options.get("reject_interference") is None:
+                options["reject_interference"] = True
         return options

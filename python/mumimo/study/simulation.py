@@ -82,7 +82,7 @@ class _Link:
 
     def run(self, first: int, end: int) -> Outcome:
         profile, outcome = self._scenario.profile, Outcome()
-        errors, received = ErrorTally(profile), ReceiverTally(profile)
+        errors, received = ErrorTally(profile, self._scenario.beyond_taps), ReceiverTally(profile)
         receive = self._synchronised if self._scenario.synchronised else self._aligned
         for sent, result in receive(first, end, outcome):
             if result is not None:

@@ -48,6 +48,12 @@ def add_receiver_flags(
         add("--noise-var", type=float, metavar="V", help="of a complex sample; default: learn it")
     add("--per-antenna-noise", action=argparse.BooleanOptionalAction,
         help="learn each antenna's noise; default: if the profile has a preamble")  # fmt: skip
+    add("--follow-channel", action=argparse.BooleanOptionalAction,
+        help="allow for motion within a frame and for fractional delays; default: if the "
+        "profile or the emulated channel calls for it")  # fmt: skip
+    add("--reject-interference", action=argparse.BooleanOptionalAction,
+        help="learn and whiten what is not our users; default: if the profile has a preamble and "
+        "packets, or some is emulated")  # fmt: skip
     add("--track-channel", **ON, help="carry the channel belief from frame to frame")
     add("--plugin", **REPEATED, metavar="FILE.py", help="run a file that registers a receiver")
 
