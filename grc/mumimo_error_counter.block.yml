@@ -52,7 +52,7 @@ outputs:
   hide: ${ not window }
 
 asserts:
-- ${ isinstance(profile, mumimo.Profile) }
+- ${ isinstance(profile, (mumimo.Profile, mumimo.NrProfile)) }
 - ${ window >= 0 }
 
 templates:

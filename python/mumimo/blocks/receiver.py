@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 
 from ..kernels.messages import power
-from ..link.profile_files import ProfileLike
+from ..link.nr.profile import NrProfile
+from ..link.profile_files import ProfileLike, load_profile
 from ..link.truth import Truth
 from ..receiver.receiver import Receiver
 from ..receiver.result import Result
@@ -16,6 +17,7 @@ from ..study.reception import worker_count
 from . import ports
 from .base import FrameBlock
 from .boundary import frame_boundary
+from .nr_receiver import nr_receiver
 from .pacing import Pacer
 from .parallel import ParallelBlock
 from .reports import Delivery, Reporter, Wanted, output_ports
@@ -44,6 +46,13 @@ class turbo_receiver(ParallelBlock, FrameBlock):
     """
 
     borrows_frames = True
+
+    def __new__(cls, profile: ProfileLike, *arguments: Any, **options: Any) -> Any:
+        if isinstance(load_profile(profile), NrProfile):
+            defaults = {"aligned": not options.pop("synchronise", False), "outputs": "bits"}
+            options = defaults | options
+            return nr_receiver(profile, *arguments, **options)
+        return super().__new__(cls)
 
     def __init__(
         self,

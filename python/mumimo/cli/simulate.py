@@ -9,11 +9,14 @@ import numpy as np
 from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
 from ..errors import check_count
 from ..files import check_outputs
+from ..link.nr.profile import NrProfile
 from ..link.profile import Profile
 from ..study.scenario import Scenario
 from ..study.simulation import Simulation
+from ..study.slot_simulation import SlotSimulation
 from . import INTERRUPTED, options
 from .channel_flags import channel_options
+from .nr_printing import print_simulation
 from .printing import (
     boost_note,
     describe,
@@ -51,7 +54,7 @@ def run(arguments: Namespace) -> int:
             if append:
                 append(bits=scenario.bits(frame), start=start)
 
-        simulation = Simulation(
+        simulation = (SlotSimulation if isinstance(profile, NrProfile) else Simulation)(
             scenario,
             arguments.frames,
             arguments.receiver,
@@ -72,7 +75,8 @@ def run(arguments: Namespace) -> int:
         "seed": arguments.seed,
         **simulation.summary(),
     }
-    print_json(summary) if arguments.json else _print(profile, summary)
+    show = print_simulation if isinstance(profile, NrProfile) else _print
+    print_json(summary) if arguments.json else show(profile, summary)
     return INTERRUPTED if simulation.interrupted else 0
 
 

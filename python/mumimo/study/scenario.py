@@ -9,6 +9,8 @@ import numpy as np
 from ..channel.emulator import Channel
 from ..channel.randomness import payload_bits
 from ..errors import InputError, check_count
+from ..link.nr.profile import NrProfile
+from ..link.nr.transmitter import NrTransmitter
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.transmitter import Transmitter
 from ..link.truth import Truth
@@ -44,6 +46,8 @@ class Scenario:
         self.channel_options = channel
         self.synchronised = self.profile.frame.preamble and not aligned
         made = self.channel()
+        if isinstance(self.profile, NrProfile) and not aligned:  # a cell knows its own timing
+            self.synchronised = bool(made.impairments.in_use & {"gap", "common_offset"})
         self._impairments, self.beyond_taps = made.impairments.in_use, made.beyond_taps
         #: The mean power of stored taps or rays, which adds to the SNR. It is 0 for a model.
         self.channel_gain_db = made.fading.gain_db
@@ -64,6 +68,8 @@ class Scenario:
         check_count("frames", count, 0)
         transmitter, channel = Transmitter(self.profile), self.channel()
         channel.restart(first)
+        if isinstance(transmitter, NrTransmitter):
+            transmitter.slot = first
         for frame in range(first, first + count):
             bits = self.bits(frame)
             arrival = channel.propagate(transmitter.send(bits))
@@ -94,7 +100,8 @@ class Scenario:
             drifting = self._impairments & {"common_offset", "user_offset", "phase_noise"}
             options["track_phase"] = bool(drifting) and blind
         if recipe.works_on_grid and not options.get("track_channel"):
-            if self.beyond_taps and options.get("follow_channel") is None:
+            is_optional = not isinstance(self.profile, NrProfile)  # NR always follows
+            if is_optional and self.beyond_taps and options.get("follow_channel") is None:
                 options["follow_channel"] = True
             jammed = self._impairments & {"tone_db", "interferer_db"}
             may_follow = options.get("follow_channel") is not False
