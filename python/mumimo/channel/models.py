@@ -199,6 +199,11 @@ def _ray_fading(
     window = profile.channel.taps + profile.channel.late
     if getattr(profile, "waveform", "") == "nr":  # whose receivers span the prefix
         window = profile.ofdm.prefix + 1
+    elif fading.fractional and not profile.channel.early:
+        warn_once(
+            f"the fractional delays of {name} spread to before delay 0, where the receiver has no "
+            "taps; give channel.early about 4 of the prefix's samples"
+        )
     for limit, what, effect in (
         (profile.ofdm.prefix, "the prefix of", "symbols will interfere with one another"),
         (window - 1, "the receiver's last tap, at", "raise channel.taps or channel.late"),

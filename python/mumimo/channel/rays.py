@@ -58,8 +58,8 @@ class RayFading:
         self._profile, self._draw, self._drop_frames = profile, draw, drop_frames
         self._duration = profile.frame_length / profile.sample_rate
         self.modes = mode_count(max_doppler_hz * self._duration)
-        fractional = bool(np.abs(delays - delays.round()).max() > 1e-6)
-        self._reach = pulse_reach(profile.layout) if fractional else 1
+        self.fractional = bool(np.abs(delays - delays.round()).max() > 1e-6)
+        self._reach = pulse_reach(profile.layout) if self.fractional else 1
         self._precursor = self._reach - 1
         self.length = self._precursor + math.ceil(delays.max() - 1e-6) + self._reach
         self._latest: tuple[int, Rays, np.ndarray, np.ndarray] | None = None

@@ -73,11 +73,11 @@ def channel_error(profile: Profile, truth: Truth | np.ndarray, estimate: np.ndar
 
     Guard bands hide part of the taps, so responses are compared; with none, that is the paper's
     NMSE. A synchronised receiver has its own origins of time and frequency, so it is granted each
-    user's best delay, and best phase in each symbol. So are taps, if the radios have offsets.
+    user's best delay and phase in each symbol. So is any other, if the radios have offsets.
     """
     layout, early = profile.layout, profile.channel.early
     whole = truth._whole if isinstance(truth, Truth) else ImpulseResponse(truth.T[:, None])
-    synchronised = profile.frame.preamble or (estimate.ndim == 3 and whole.radios is not None)
+    synchronised = profile.frame.preamble or whole.radios is not None
     if estimate.ndim == 3:
         taps_suffice = whole.modes.shape[:2] == (profile.channel.taps, 1) and not whole.precursor
         if taps_suffice and len(layout.bins) == layout.size and not synchronised:
@@ -96,14 +96,16 @@ def _best_turns(layout: FrameLayout, true: np.ndarray, estimated: np.ndarray) ->
     """[symbol, subcarrier, user]: the phase ramps that bring an estimate nearest the truth."""
     bins, oversampled = signed_bins(layout), 8 * layout.size
     products = np.einsum("tknm,tknm->tnk", estimated, true.conj(), dtype=complex)
-    spectrum = np.zeros((*products.shape[:2], oversampled), complex)
-    spectrum[..., bins] = products
-    slope = 2 * np.pi * np.abs(np.fft.ifft(spectrum)).sum(axis=0).argmax(axis=1) / oversampled
+    slope = np.empty((*products.shape[:2], 1))
+    spectrum = np.zeros((products.shape[1], oversampled), complex)
+    for symbol, product in enumerate(products):
+        spectrum[:, bins] = product
+        slope[symbol, :, 0] = 2 * np.pi * np.abs(np.fft.ifft(spectrum)).argmax(axis=1) / oversampled
     centred = bins - bins.mean()
-    for _ in range(4):  # Newton's steps in the slope, between which the phases are found anew
-        turns = np.exp(1j * np.outer(slope, centred))
-        turns = turns * np.exp(-1j * np.angle((products * turns).sum(axis=2, keepdims=True)))
-        turned = (products * turns).sum(axis=0)
+    for _ in range(3):  # Newton's steps in the slope, between which the phase is found anew
+        turns = np.exp(1j * slope * centred)
+        turns *= np.exp(-1j * np.angle((products * turns).sum(axis=2, keepdims=True)))
+        turned = products * turns
         curvature = turned.real @ centred**2
-        slope -= (turned.imag @ centred) / np.where(curvature > 0, curvature, np.inf)
+        slope[..., 0] -= (turned.imag @ centred) / np.where(curvature > 0, curvature, np.inf)
     return turns.swapaxes(1, 2).astype(np.complex64)
