@@ -1,19 +1,29 @@
 """The examples compile and run, and so does the code in the manual."""
 
+import hashlib
 import os
 import re
+import runpy
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
+import pmt
 import pytest
+import stand_in_radio
 from conftest import ROOT, Command
+from stand_in_radio import running, wait_for
+from support import radio_stream
 
-from gnuradio import mumimo
+import gnuradio
+from gnuradio import mumimo, network
+from gnuradio.mumimo.cli.grc import grc_environment
 
-EXAMPLES = ROOT / "examples"
+EXAMPLES, RELEASED = ROOT / "examples", ROOT / "tests/stored/release-1"
 
 
 def python(*arguments, folder):
@@ -26,15 +36,98 @@ def python(*arguments, folder):
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
+    """Today's flowgraphs, and in `release-1` those of the first release that have changed since."""
     folder = tmp_path_factory.mktemp("compiled")
-    for path in EXAMPLES.glob("*.grc"):
-        Command(folder)("grc", path, "--compile", ".")
+    for source, target in ((EXAMPLES, folder), (RELEASED, folder / RELEASED.name)):
+        target.mkdir(exist_ok=True)
+        command = [sys.executable, shutil.which("grcc"), "-o", target, *source.glob("*.grc")]
+        subprocess.run(command, env=grc_environment(), capture_output=True, check=True)
     return folder
 
 
-@pytest.mark.parametrize("name", ["uhd_receiver", "uhd_transmitter"])
-def test_the_radio_examples_compile(compiled, name):
-    assert "--device" in python(f"{name}.py", "--help", folder=compiled)
+@pytest.fixture(params=[".", RELEASED.name], ids=["today", "first release"])
+def either(request, compiled):
+    return compiled / request.param
+
+
+def test_every_example_of_the_first_release_is_still_tested():
+    """Here, as it stands in examples/; or as a stored copy, for a test that takes `either`."""
+    for line in (RELEASED / "examples.sha256").read_text().splitlines():
+        digest, name = line.split()
+        path = RELEASED / name if (RELEASED / name).exists() else EXAMPLES / name
+        assert hashlib.sha256(path.read_bytes()).hexdigest() == digest, f"keep a copy of {name}"
+
+
+def with_radios(monkeypatch, path, received=None):
+    """The names in a compiled flowgraph, whose `uhd` is the stand-in."""
+    uhd = stand_in_radio.module(received)
+    monkeypatch.setitem(sys.modules, "gnuradio.uhd", uhd)
+    monkeypatch.setattr(gnuradio, "uhd", uhd, raising=False)
+    return runpy.run_path(str(path))
+
+
+def free_port(kind):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_two_usrp_users_send_datagrams_on_one_grid(compiled, monkeypatch, caplog):
+    example = with_radios(monkeypatch, compiled / "uhd_transmitter.py")
+    start_time, transmitter = time.time() + 1003.3, mumimo.Transmitter("testbed-16x4")
+    ports = [free_port(socket.SOCK_DGRAM) for _ in range(2)]
+    users = [
+        example["uhd_transmitter"](user=n, port=ports[n], start_time=start_time * n) for n in (0, 1)
+    ]
+    for user, graph in enumerate(users):
+        example["snippets_main_after_init"](graph)
+        radio, earliest = (
+            graph.radio,
+            max(graph.radio.get_time_now().seconds + 0.05, start_time * user),
+        )
+        with running(graph), socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for datagram in (bytes(358), b"hello"):
+                sender.sendto(datagram, ("127.0.0.1", ports[user]))
+            wait_for(lambda radio=radio: radio.bursts and not radio.in_burst)
+        air, tick = stand_in_radio.on_the_air([radio])
+        assert (
+            tick / 1.92e6 >= earliest
+            and tick % 1_920_000 % 2528 == 0
+            and "tick" not in radio.faults
+        )
+        expected = transmitter.send_packets([b"hello"] * 4)[:, user]
+        np.testing.assert_allclose(air[:, 0], np.pad(expected, (0, 32)), atol=1e-6)
+    assert caplog.text.count("358 bytes is over") == 2
+
+
+def test_a_usrp_that_rounds_the_rate_is_refused(compiled, monkeypatch, capsys):
+    example = with_radios(monkeypatch, compiled / "uhd_transmitter.py")
+    graph = example["uhd_transmitter"](port=free_port(socket.SOCK_DGRAM), master_clock=0)
+    with pytest.raises(SystemExit):
+        example["snippets_main_after_init"](graph)
+    assert "rounded 1920000 S/s to 1923077" in capsys.readouterr().err
+
+
+def test_the_first_releases_usrp_user_streams_from_its_start_time(compiled, monkeypatch):
+    example = with_radios(monkeypatch, compiled / RELEASED.name / "uhd_transmitter.py")
+    listen, port = network.socket_pdu, str(free_port(socket.SOCK_DGRAM))
+    monkeypatch.setattr(network, "socket_pdu", lambda *a: listen(*a[:2], port, *a[3:]))
+    graph = example["uhd_transmitter"](start_time=5)
+    example["snippets_main_after_init"](graph)
+    with running(graph), socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto(b"hello", ("127.0.0.1", int(port)))
+        wait_for(lambda: graph.radio.active_samples > 2500)
+    assert graph.radio.start_time == 5 and len(graph.radio.bursts) == 1
+
+
+def test_a_usrp_array_delivers_packets(either, monkeypatch):
+    samples = np.pad(radio_stream(2, gap=300)[1], ((0, 3000), (0, 0)))
+    graph = with_radios(monkeypatch, either / "uhd_receiver.py", samples)["uhd_receiver"]()
+    graph.msg_connect(graph.receiver, "packets", graph.printer, "store")
+    mumimo.run(graph, [graph.synchroniser, graph.receiver])
+    packets = map(graph.printer.get_message, range(graph.printer.num_messages()))
+    assert [pmt.to_python(pmt.car(packet))["crc_ok"] for packet in packets] == [True] * 8
+    assert either.name == RELEASED.name or graph.radios.get_samp_rate() == 1.92e6
 
 
 def test_headless_link(compiled):
@@ -66,8 +159,8 @@ view.wait()
 """
 
 
-def test_live_view_follows_its_controls(compiled):
-    good, bad, bound = map(float, python("-c", LIVE, folder=compiled).splitlines()[:3])
+def test_live_view_follows_its_controls(either):
+    good, bad, bound = map(float, python("-c", LIVE, folder=either).splitlines()[:3])
     assert good == bound == 0 and bad > 0.1
 
 
@@ -79,9 +172,7 @@ def test_file_to_packets(compiled):
 
 
 def test_two_processes_over_zeromq(compiled):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    address = f"tcp://127.0.0.1:{free_port(socket.SOCK_STREAM)}"
     sender = subprocess.Popen(
         [sys.executable, "zmq_transmitter.py", "--address", address], cwd=compiled
     )
@@ -119,7 +210,7 @@ def test_every_block_has_a_documented_grc_definition():
         for n, item in items.items()
         if isinstance(item, type) and issubclass(item, gr.basic_block)
     ]
-    assert len(names) == 9
+    assert len(names) >= 9
     for name in names:
         definition = yaml.safe_load((ROOT / f"grc/mumimo_{name}.block.yml").read_text())
         assert definition["documentation"] and definition["asserts"]

@@ -9,10 +9,10 @@ import numpy as np
 import pmt
 
 from ..capture import Recording, open_recording
+from ..capture.recording import check_antennas
 from ..channel.randomness import payload_bits
-from ..errors import InputError, check_count, log
+from ..errors import check_count, log
 from ..files import PathLike
-from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
 from . import ports
 from .base import Block, Port
@@ -37,14 +37,6 @@ class random_payload(Block):
         self.emit(0, payload_bits(self._seed, self._next, profile.users, profile.payload_bits).T)
         self._next += 1
         return True
-
-
-def check_antennas(recording: Recording, profile: Profile) -> None:
-    if recording.channels != profile.antennas:
-        raise InputError(
-            f"{recording.name} has {recording.channels} channels, but profile {profile.name} has "
-            f"{profile.antennas} antennas ({profile.array})"
-        )
 
 
 class recording_source(Block):

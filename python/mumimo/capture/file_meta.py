@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..containers.arrays import NESTING
 from ..containers.storage import BLOCK, Span
 from ..errors import InputError, check_count
-from .recording import SEGMENTS, Recording, as_hertz, from_matrices, refuse_real, set_frequency
+from .recording import Recording, as_hertz, from_matrices, refuse_real, set_frequency
 from .samples import Matrix
 
 _HEADER_BYTES = 149
@@ -71,7 +70,7 @@ def open_file_meta(path: Path, channels: int | None) -> Recording:
 def _segments(headers: Span, data: Span | None) -> Iterator[tuple[Header, Span]]:
     """A sink that was not closed leaves its last length as 0: that segment runs to the end."""
     name = headers.path
-    for count in range(SEGMENTS):
+    for count in range(limits.SEGMENTS):
         header = _header(headers)
         if header is None:
             if not count or headers.size >= _HEADER_BYTES:
@@ -87,7 +86,7 @@ def _segments(headers: Span, data: Span | None) -> Iterator[tuple[Header, Span]]
             headers = headers.part(size)
         else:
             data = data.part(size)
-    raise InputError(f"{name} has more than the limit of {SEGMENTS} segments")
+    raise InputError(f"{name} has more than the limit of {limits.SEGMENTS} segments")
 
 
 def _header(span: Span) -> Header | None:
@@ -118,7 +117,7 @@ def _parse(stream: io.BytesIO, depth: int) -> Any:
     def unpack(layout: str) -> Any:
         return struct.unpack(layout, stream.read(struct.calcsize(layout)))[0]
 
-    if depth > NESTING:
+    if depth > limits.NESTING:
         raise ValueError("nested too deep")
     tag = unpack("B")
     if tag in _PAIRS:

@@ -13,10 +13,8 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, check_count
 from ..files import reading
+from ..link.profile_files import AnyProfile
 from .samples import Matrix
-
-#: The most captures or headers in one recording.
-SEGMENTS = 1 << 18
 
 
 @dataclass
@@ -118,3 +116,11 @@ def natural_order(name: object) -> list[Any]:
 
 def refuse_real(name: str, kind: object) -> InputError:
     return InputError(f"{name} holds real-valued data ({kind}), not complex IQ samples")
+
+
+def check_antennas(recording: Recording, profile: AnyProfile) -> None:
+    if recording.channels != profile.antennas:
+        raise InputError(
+            f"{recording.name} has {recording.channels} channels, but profile {profile.name} has "
+            f"{profile.antennas} antennas ({profile.array})"
+        )

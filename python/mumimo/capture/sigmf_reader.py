@@ -20,7 +20,6 @@ from ..errors import InputError, check_count
 from ..files import MAX_TEXT_BYTES, decode_text, reading
 from .joining import side_by_side
 from .recording import (
-    SEGMENTS,
     Recording,
     as_hertz,
     find_breaks,
@@ -119,7 +118,7 @@ def _recording(shelf: _Shelf, name: PurePosixPath) -> Recording:
     listed = (
         table["captures"] if isinstance(table.get("captures"), list) else [table.get("captures")]
     )
-    check_count(f"the number of captures in {title}", len(listed), 0, SEGMENTS)
+    check_count(f"the number of captures in {title}", len(listed), 0, limits.SEGMENTS)
     listed = [capture for capture in listed if isinstance(capture, dict)]
     given = {key.strip(): value for key, value in table["global"].items() if value is not None}
     meta = SigMFFile({"global": given, "captures": listed, "annotations": []})

@@ -9,13 +9,20 @@ from ..capture.writers import frames_writer, sigmf_paths, sigmf_writer
 from ..channel.randomness import payload_bits
 from ..errors import check_count, log
 from ..files import check_outputs
+from ..link.nr.profile import NrProfile
 from ..link.transmitter import Transmitter
-from . import options
+from . import nr_transmit, options
+from .nr_flags import refuse_nr_flags
 from .printing import print_json, progress
 
 
 def run(arguments: Namespace) -> None:
     profile, frames, seed = options.link(arguments), arguments.frames, arguments.seed
+    if isinstance(profile, NrProfile):
+        nr_transmit.run(arguments, profile)
+        return
+    refuse_nr_flags(arguments, profile)
+    frames = 100 if frames is None else frames
     check_count("--frames", frames, 1)
     check_count("--seed", seed, 0)
     paths = sigmf_paths(arguments.out)

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from ..files import reading
 from .storage import Span
 
-#: The most that one read may return, and the most arrays and levels of nesting in one file.
-READ_BYTES, ARRAYS, NESTING = 1 << 31, 16384, 32
 _WINDOW_BYTES = 1 << 25
 #: What people call the two parts of a complex number, in lower case.
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), ("f0", "f1"))
@@ -52,10 +51,10 @@ class StoredArray:
         shape = list(self.shape or (1,))
         length, first = shape[axis], max(first, 0)
         shape[axis] = max(min(length - first, length if count is None else count), 0)
-        if math.prod(shape) * self.dtype.itemsize > READ_BYTES:
+        if math.prod(shape) * self.dtype.itemsize > limits.ARRAY_READ_BYTES:
             raise InputError(
                 f"{self.name} has shape {self.shape}: reading {shape[axis]} entries of it at once "
-                f"is over the limit of {READ_BYTES >> 30} GB"
+                f"is over the limit of {limits.ARRAY_READ_BYTES >> 30} GB"
             )
         with reading(self.name):
             if not math.prod(shape):
@@ -168,7 +167,7 @@ def from_span(
 
 
 def check_contents(path: object, count: int, depth: int = 0) -> None:
-    if count > ARRAYS:
-        raise InputError(f"{path} holds more than the limit of {ARRAYS} arrays")
-    if depth > NESTING:
-        raise InputError(f"{path} is nested more than the limit of {NESTING} deep")
+    if count > limits.ARRAYS_IN_A_FILE:
+        raise InputError(f"{path} holds more than the limit of {limits.ARRAYS_IN_A_FILE} arrays")
+    if depth > limits.NESTING:
+        raise InputError(f"{path} is nested more than the limit of {limits.NESTING} deep")

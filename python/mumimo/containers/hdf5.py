@@ -12,11 +12,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from .arrays import StoredArray, as_numbers, check_contents
 
 #: A compressed chunk is unpacked whole, and again for every read unless the cache holds it.
-CHUNK_BYTES, _CACHE_BYTES = 1 << 30, 1 << 28
+_CACHE_BYTES = 1 << 28
 
 
 def hdf5_arrays(path: Path) -> dict[str, StoredArray]:
@@ -81,8 +82,8 @@ class _Walk:
         portable = _Dataset(self._path, dataset)
 
         def read(first: int, count: int, axis: int) -> np.ndarray:
-            if chunk_bytes > CHUNK_BYTES:
-                raise InputError(f"{name} has chunks over the limit of {CHUNK_BYTES >> 30} GB")
+            if chunk_bytes > (limit := limits.HDF5_CHUNK_BYTES):
+                raise InputError(f"{name} has chunks over the limit of {limit >> 30} GB")
             axis = len(shape) - 1 - axis if from_matlab else axis
             where = (*[slice(None)] * axis, slice(first, first + count)) if shape else ()
             stored = portable.opened
