@@ -1,16 +1,15 @@
-// The encoder, and BCJR in the probability domain with one user in each lane.
-#include "simd.h"
-#include <gnuradio/mumimo/coding.h>
+// The encoder, and BCJR in the probability domain with one window of a word in each lane.
+#include "windows.h"
 
 namespace gr::mumimo
 {
 namespace
 {
 
-// Eight users at most: a link seldom has the sixteen that would fill a wider vector. Its upper half
-// holds the same users in the complementary state, with every bit inverted. The code is linear, so
-// complementary branches join complementary states, and their labels differ by a constant. Only
-// the lower half of the states is then stored and worked on.
+// Eight windows at most, which spares the paper's eight users any cut. The upper half of a wider
+// vector holds the same windows in the complementary state, with every bit inverted. The code is
+// linear, so complementary branches join complementary states, and their labels differ by a
+// constant. Only the lower half of the states is then stored and worked on.
 constexpr Index width = lanes < 8 ? lanes : 8, halves = lanes / width;
 using Metric = Real;
 
@@ -30,16 +29,8 @@ MUMIMO_INLINE Metric join(Metric lower, Metric upper)
 constexpr float ceiling = 1e15f, least = 1e-15f;
 
 // The trellis is walked in strides of two steps, which halves the loads and stores that would
-// otherwise bound it. Alphas that would take more than this many bytes are kept only once a window
-// of strides, and recomputed within it.
-constexpr Index cache_bytes = 3 << 20;
-
-/// 2 * systematic + parity for a shift register whose bit i is the feedback sum i steps ago.
-constexpr int label_of(const Code& code, unsigned shift_register)
-{
-    return 2 * __builtin_parity(shift_register & code.feedback) +
-           __builtin_parity(shift_register & code.forward);
-}
+// otherwise bound it. A window is short enough for its alphas to fit this many bytes.
+constexpr Index cache_bytes = 4 << 20;
 
 /// Branch b leads from state b / 2 to state b % states. A stride needs eight states at least.
 struct AnyTrellis {
@@ -96,7 +87,7 @@ template <class Trellis>
 class Step
 {
 public:
-    /// `odds` is [systematic then parity, user].
+    /// `odds` is [systematic then parity, window].
     MUMIMO_INLINE Step(const Trellis& trellis, const float* odds, Metric scale = 1 - Metric{})
         : trellis_(trellis)
     {
@@ -215,44 +206,67 @@ void backward(const Trellis& trellis, float* odds, const Metric* __restrict alph
     late.conclude(odds + 2 * width);
 }
 
-void start_in_state_zero(Metric* row, Index states)
+/// Lanes that are not `known` to be in state 0 may be in any.
+void start(Metric* row, Index states, Metric known)
 {
-    std::fill_n(row, sum_at(states), splat(least));
-    row[0] = join(splat(ceiling), splat(least));
+    const Metric anywhere = splat(ceiling / float(states));
+    known = join(known, known);
+    std::fill_n(row, sum_at(states), known > 0 ? splat(least) : anywhere);
+    row[0] = known > 0 ? join(splat(ceiling), splat(least)) : anywhere;
     row[sum_at(states)] = splat(ceiling);
 }
 
-/// `odds` [stride, 4, user] comes in as sign(LLR) exp(-|LLR|) and leaves as extrinsic P(1) / P(0).
+/// `odds` [stride, 4, window] comes in as sign(LLR) exp(-|LLR|), and leaves as extrinsic
+/// P(1) / P(0).
 template <class Trellis>
-void decode(const Trellis& trellis, Index strides, float* odds)
+void decode(const Trellis& trellis, Index strides, Metric opens, Metric closes, float* odds)
 {
-    static thread_local Scratch<Metric> checkpoint_store, work_store;
+    static thread_local Scratch<Metric> metric_store;
     const Index states = trellis.states, pitch = sum_at(states) + 1;
-    const Index window = strides * pitch * Index{sizeof(Metric)} > cache_bytes ? 8 : 1;
-    const Index windows = (strides + window - 1) / window;
-    Metric* checkpoints = checkpoint_store.get(windows * pitch);
-    Metric* work = work_store.get((window + 2) * pitch);
-    Metric *beta = work + window * pitch, *earlier = beta + pitch;
-    const auto alpha = [&](Index at) {
-        return at % window ? work + at % window * pitch : checkpoints + at / window * pitch;
-    };
-    const auto odds_of = [&](Index at) { return odds + 4 * width * at; };
+    Metric* alphas = metric_store.get((strides + 2) * pitch);
+    Metric *beta = alphas + strides * pitch, *earlier = beta + pitch;
 
-    start_in_state_zero(alpha(0), states);
-    for (Index at = 0; at < (windows - 1) * window; ++at)
-        forward(trellis, odds_of(at), alpha(at), alpha(at + 1));
+    start(alphas, states, opens);
+    for (Index at = 0; at + 1 < strides; ++at)
+        forward(trellis, odds + 4 * width * at, alphas + at * pitch, alphas + (at + 1) * pitch);
 
-    start_in_state_zero(beta, states);
-    for (Index first = (windows - 1) * window; first >= 0; first -= window) {
-        const Index last = std::min(first + window, strides) - 1;
-        for (Index at = first; at < last; ++at)
-            forward(trellis, odds_of(at), alpha(at), alpha(at + 1));
-        for (Index at = last; at >= first; --at) {
-            backward(trellis, odds_of(at), alpha(at), beta, earlier);
-            std::swap(beta, earlier);
-        }
+    start(beta, states, closes);
+    for (Index at = strides - 1; at >= 0; --at) {
+        for (Index state = 0; at > 1 && state < pitch; state += 64 / sizeof(Metric))
+            __builtin_prefetch(alphas + (at - 2) * pitch + state);
+        backward(trellis, odds + 4 * width * at, alphas + at * pitch, beta, earlier);
+        std::swap(beta, earlier);
     }
 }
+
+/// Up to `width` windows, which are decoded together.
+struct Batch {
+    Batch(const Windows& windows, Index first) : count(std::min(width, windows.count() - first))
+    {
+        for (Index lane = 0; lane < count; ++lane) {
+            window[lane] = windows[first + lane];
+            opens[lane] = window[lane].opens;
+            closes[lane] = window[lane].closes;
+        }
+    }
+
+    /// Calls visit(lane, first step, end) over the steps that span(window) gives, in tiles that
+    /// stay in the first cache while each lane has its turn.
+    template <class Span, class Visit>
+    MUMIMO_INLINE void in_tiles(Index steps, Span span, Visit visit) const
+    {
+        constexpr Index tile = 64;
+        for (Index at = 0; at < steps; at += tile)
+            for (Index lane = 0; lane < count; ++lane) {
+                const auto [first, end] = span(window[lane]);
+                visit(lane, std::max(at, first), std::min(at + tile, end));
+            }
+    }
+
+    Index count;
+    Window window[width];
+    Metric opens{}, closes{};
+};
 
 } // namespace
 
@@ -279,44 +293,61 @@ void run(Path, const Bcjr job)
     static thread_local Scratch<Real> llr_store, odds_store;
     const bool papers = job.code.feedback == PaperTrellis::code.feedback &&
                         job.code.forward == PaperTrellis::code.forward;
-    // The block is padded with two or three steps of certain zeros, to end on a whole stride.
-    const Index bits = 2 * job.steps, strides = (job.steps + 3) / 2;
-    const Index vectors = vectors_for(4 * strides * width);
-    for (Index first = 0; first < job.users; first += width) {
-        const Index users = std::min(width, job.users - first);
-        Real *llr = users < width ? llr_store.zeros(vectors) : llr_store.get(vectors),
-             *odds = odds_store.get(vectors);
-        auto *intrinsic = reinterpret_cast<float*>(llr), *result = reinterpret_cast<float*>(odds);
-        const std::int32_t* slots = job.slots + first;
-
-        const auto each_bit = [&](auto visit) {
-            for (Index bit = 0; bit < bits; ++bit)
-                if (users == width) // a constant bound, so that the loop unrolls
-                    for (Index user = 0; user < width; ++user)
-                        visit(bit * width + user, slots[bit * job.users + user]);
-                else
-                    for (Index user = 0; user < users; ++user)
-                        visit(bit * width + user, slots[bit * job.users + user]);
+    // A word is padded with two or three steps of certain zeros, to end on a whole stride.
+    const Index padded = (job.steps + 3) / 2 * 2, memory = std::max(job.code.memory, 6);
+    const Index longest = 2 * cache_bytes / (Index{4 * width} << memory);
+    const Windows windows(job.words, padded, 30 * memory, longest, width);
+    const Index steps = windows.length(), vectors = vectors_for(2 * steps * width);
+    Real *llr = llr_store.zeros(vectors), *odds = odds_store.get(vectors);
+    auto *intrinsic = reinterpret_cast<float*>(llr), *result = reinterpret_cast<float*>(odds);
+    const auto slots_of = [&](const Window& w) {
+        return job.slots + 2 * w.start * job.words + w.word;
+    };
+    const auto sent = [&](const Window& w) {
+        return std::pair{Index{0}, std::min(steps, job.steps - w.start)};
+    };
+    const auto kept_below = [](Index end) {
+        return [end](const Window& w) {
+            return std::pair{w.first, std::min(w.end, end - w.start)};
         };
+    };
 
-        each_bit([&](Index at, Index slot) { intrinsic[at] = job.llr[slot]; });
+    for (Index first_window = 0; first_window < windows.count(); first_window += width) {
+        const Batch batch(windows, first_window);
+        batch.in_tiles(steps, sent, [&](Index lane, Index first, Index end) {
+            const std::int32_t* slots = slots_of(batch.window[lane]);
+#pragma GCC unroll 4
+            for (Index bit = 2 * first; bit < 2 * end; ++bit)
+                intrinsic[bit * width + lane] = job.llr[slots[bit * job.words]];
+        });
         for (Index i = 0; i < vectors; ++i) {
             llr[i] = clip(llr[i], -llr_limit, llr_limit);
             const Real smaller = exp(min(llr[i], -llr[i]));
             odds[i] = llr[i] > 0 ? smaller : -smaller;
         }
-        std::fill(result + bits * width, result + 4 * strides * width, -1e-30f);
+        for (Index lane = 0; lane < batch.count; ++lane)
+            for (Index bit = 2 * sent(batch.window[lane]).second; bit < 2 * steps; ++bit)
+                result[bit * width + lane] = -1e-30f;
         if (papers)
-            decode(PaperTrellis{}, strides, result);
+            decode(PaperTrellis{}, steps / 2, batch.opens, batch.closes, result);
         else
-            decode(AnyTrellis(job.code), strides, result);
-        for (Index i = 0; i < vectors; ++i)
+            decode(AnyTrellis(job.code), steps / 2, batch.opens, batch.closes, result);
+        for (Index i = 0; i < vectors; ++i) {
             odds[i] = log(odds[i]);
-        each_bit([&](Index at, Index slot) { job.extrinsic[slot] = result[at]; });
-        for (Index step = 0; step < job.decided; ++step)
-            for (Index user = 0; user < users; ++user)
-                job.posterior[(first + user) * job.decided + step] =
-                    intrinsic[2 * step * width + user] + result[2 * step * width + user];
+            llr[i] += odds[i];
+        }
+        batch.in_tiles(steps, kept_below(job.steps), [&](Index lane, Index first, Index end) {
+            const std::int32_t* slots = slots_of(batch.window[lane]);
+#pragma GCC unroll 4
+            for (Index bit = 2 * first; bit < 2 * end; ++bit)
+                job.extrinsic[slots[bit * job.words]] = result[bit * width + lane];
+        });
+        batch.in_tiles(steps, kept_below(job.decided), [&](Index lane, Index first, Index end) {
+            const Window& window = batch.window[lane];
+            float* posterior = job.posterior + window.word * job.decided + window.start;
+            for (Index step = first; step < end; ++step)
+                posterior[step] = intrinsic[2 * step * width + lane];
+        });
     }
 }
 

@@ -25,23 +25,33 @@ struct Encode {
 };
 MUMIMO_KERNEL(Encode);
 
-/// Exact MAP decoding of terminated blocks, deinterleaving on the way in and out.
+/// MAP decoding of terminated blocks, deinterleaving on the way in and out.
 struct Bcjr {
     Code code;
-    Index users, steps, decided;
-    const std::int32_t* slots; // [2 * step, user]: where each coded bit lies in the next two
+    Index words, steps, decided;
+    const std::int32_t* slots; // [2 * step, word]: where each coded bit lies in the next two
     const float* llr;
     float* extrinsic;
-    float* posterior; // [user, step], of the first `decided` systematic bits
+    float* posterior; // [word, step], of the first `decided` systematic bits
 };
 MUMIMO_KERNEL(Bcjr);
+
+/// The likeliest path of terminated blocks: decisions alone, for a fraction of the work.
+struct Viterbi {
+    Code code;
+    Index words, steps, decided, llr_count;
+    const std::int32_t* slots; // [word, 2 * step]; one that lies outside `llr` reads its last
+    const float* llr;
+    std::uint8_t* bits; // [word, decided]
+};
+MUMIMO_KERNEL(Viterbi);
 
 /// Extrinsic LLRs of square Gray QAM, given Gaussian evidence and the other bits' priors.
 struct Demap {
     int axis_bits;
     Index symbols;
     NaturalsIn evidence; // [symbol]
-    const float* prior;  // [2 * axis_bits, symbol]
+    const float* prior;  // [2 * axis_bits, symbol], or null
     float* extrinsic;    // [2 * axis_bits, symbol]
 };
 MUMIMO_KERNEL(Demap);
@@ -55,5 +65,14 @@ struct SymbolMoments {
     GaussiansOut from_code, belief; // [symbol]
 };
 MUMIMO_KERNEL(SymbolMoments);
+
+/// Moments of each symbol under the evidence alone.
+struct SymbolBeliefs {
+    int axis_bits;
+    Index symbols;
+    NaturalsIn evidence;
+    GaussiansOut belief;
+};
+MUMIMO_KERNEL(SymbolBeliefs);
 
 } // namespace gr::mumimo

@@ -37,17 +37,36 @@ void bcjr(unsigned feedback, unsigned forward, Array slots, Array llr, Array ext
                a.out<float>(extrinsic, "extrinsic", "X"), decisions});
 }
 
-/// Symbols lie along two axes or along three.
-const char* symbol_axes(Array prior) { return prior.ndim() == 3 ? "QNS" : "QNTS"; }
-
-void demap(Pair evidence, Array prior, Array extrinsic)
+void viterbi(unsigned feedback, unsigned forward, Array slots, Array llr, Array bits)
 {
     Arguments a;
-    const char *planes = symbol_axes(prior), *symbols = planes + 1;
-    const auto* priors = a.in<float>(prior, "prior", planes);
-    a.run(Demap{axis_bits_of(a['Q']), prior.size() / a['Q'],
-                a.naturals(evidence, "evidence", symbols), priors,
-                a.out<float>(extrinsic, "extrinsic", planes)});
+    auto* decisions = a.out<std::uint8_t>(bits, "bits", "NB");
+    const auto* input = a.in<float>(llr, "llr", "X");
+    const auto* places = a.in<std::int32_t>(slots, "slots", "NC");
+    require(a['C'] % 2 == 0 && 2 * a['B'] <= a['C'], "slots must have two columns for each step");
+    a.run(Viterbi{code_of(feedback, forward), a['N'], a['C'] / 2, a['B'], a['X'], places, input,
+                  decisions});
+}
+
+/// Symbols lie along two axes or along three.
+const char* symbol_axes(Array planes) { return planes.ndim() == 3 ? "QNS" : "QNTS"; }
+
+void demap(Pair evidence, py::object prior, Array extrinsic)
+{
+    Arguments a;
+    const char *planes = symbol_axes(extrinsic), *symbols = planes + 1;
+    auto* llr = a.out<float>(extrinsic, "extrinsic", planes);
+    a.run(Demap{axis_bits_of(a['Q']), extrinsic.size() / a['Q'],
+                a.naturals(evidence, "evidence", symbols),
+                prior.is_none() ? nullptr : a.in<float>(prior, "prior", planes), llr});
+}
+
+void symbol_beliefs(Index bits, Pair evidence, Pair belief)
+{
+    Arguments a;
+    const NaturalsIn input = a.naturals(evidence, "evidence", "NS");
+    a.run(SymbolBeliefs{axis_bits_of(bits), a['N'] * a['S'], input,
+                        a.gaussians_out(belief, "belief", "NS")});
 }
 
 void symbol_moments(Pair evidence, Array prior, Pair from_code, Pair belief)
@@ -70,7 +89,9 @@ void bind_coding(py::module_& m)
     bind_ldpc(m);
     m.def("encode", encode);
     m.def("bcjr", bcjr);
+    m.def("viterbi", viterbi);
     m.def("demap", demap);
+    m.def("symbol_beliefs", symbol_beliefs);
     m.def("symbol_moments", symbol_moments);
 }
 

@@ -1,6 +1,8 @@
-"""Soft decoding of interleaved words, convolutional or uncoded."""
+"""Interleaved words, convolutional or uncoded, and their soft decoding."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,41 +13,96 @@ from .soft_decoding import certain
 
 #: Whether the information bits of the word with this index pass their CRC.
 Check = Callable[[int, np.ndarray], bool]
+#: Below this mean size of its LLRs, a word of a rate-1/2 code all but never comes out whole.
+_PROMISING_LLR = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Interleaving:
+    """Sent bit j of word n is its coded bit order[n, j]."""
+
+    order: np.ndarray
+    bits_per_symbol: int
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """[label bit, word, symbol]: the coded bit that is sent there."""
+        by_symbol = self.order.reshape(len(self.order), -1, self.bits_per_symbol)
+        return np.ascontiguousarray(by_symbol.transpose(2, 0, 1))
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """[word, coded bit]: its flat index in [label bit, word, symbol]."""
+        slots, words = np.empty(self.order.shape, np.int32), np.arange(len(self.order))
+        slots[words[:, None], self.sources] = np.arange(slots.size).reshape(self.sources.shape)
+        return slots
+
+    @cached_property
+    def slots_by_bit(self) -> np.ndarray:
+        return self.slots.T.copy()
 
 
 class InterleavedDecoder:
-    """A `SoftDecoder` for LLRs of `shape`, among which coded bit i of word n is at slots[n, i]."""
+    """A `SoftDecoder`. With a CRC to `check`, it tries the Viterbi algorithm before the BCJR."""
 
-    def __init__(
-        self, code: Code, slots: np.ndarray, shape: tuple[int, int, int], check: Check | None
-    ) -> None:
-        self._code, self._slots, self._check = code, slots, check
-        self.done = np.zeros(len(slots), bool)
-        self.posterior = np.zeros((len(slots), code.information_bits(slots.shape[1])), np.float32)
-        self.bits = np.zeros(self.posterior.shape, np.uint8)
-        self._extrinsic = zeros(shape, np.float32)
+    def __init__(self, code: Code, interleaving: Interleaving, check: Check | None) -> None:
+        self._code, self._interleaving, self._check = code, interleaving, check
+        words, coded_bits = interleaving.order.shape
+        self.done = np.zeros(words, bool)
+        self.bits = np.zeros((words, code.information_bits(coded_bits)), np.uint8)
         self._reencoded = self.done.copy()
+        self._soft_words, self._soft_llr = np.zeros(0, int), np.zeros(self.bits.shape, "f4")[:0]
+
+    @property
+    def posterior(self) -> np.ndarray:
+        if len(self._soft_words) == len(self.done):
+            return self._soft_llr
+        posterior = certain(self.bits)
+        posterior[~self.done] = 0
+        posterior[self._soft_words] = self._soft_llr
+        return posterior
 
     def decode(self, llr: np.ndarray, final: bool = False) -> None:
-        words = np.flatnonzero(~self.done)
-        if not len(words):
+        if self.done.all():
             return
-        slots = self._slots[words]
-        if self._code.kind == "none":
-            posterior = llr.take(slots)
-        else:
-            posterior = empty((len(words), self.bits.shape[1]), np.float32)
-            extrinsic = self._extrinsic.ravel()
-            kernels.bcjr(*self._code.masks, slots.T.copy(), llr.ravel(), extrinsic, posterior)
-        self.posterior = self.posterior.copy()
-        self.posterior[words] = posterior
-        self.bits = (self.posterior > 0).view(np.uint8)
-        if self._check:
-            self.done[words] = [self._check(word, self.bits[word]) for word in words.tolist()]
+        self.bits = self.bits.copy()
+        if self._check and self._code.kind == "rsc":
+            sample = llr[..., :: 1 + llr.shape[2] // 128]
+            promising = np.abs(sample).sum(axis=(0, 2)) > _PROMISING_LLR * sample[:, 0].size
+            self._decide(np.flatnonzero(promising & ~self.done), llr)
+        self._soft_words = np.flatnonzero(~self.done)
+        self._soft_llr = self._soft_decode(self._soft_words, llr)
+        self._accept(self._soft_words, self._soft_llr > 0)
 
     def extrinsic(self) -> np.ndarray:
-        words = np.flatnonzero(self.done & ~self._reencoded)
-        if len(words):
-            self._extrinsic.put(self._slots[words], certain(self._code.encode(self.bits[words])))
-            self._reencoded[words] = True
+        for word in np.flatnonzero(self.done & ~self._reencoded):
+            coded = self._code.encode(self.bits[word : word + 1])
+            self._extrinsic[:, word] = certain(coded.take(self._interleaving.sources[:, word]))
+            self._reencoded[word] = True
         return self._extrinsic
+
+    @cached_property
+    def _extrinsic(self) -> np.ndarray:
+        return zeros(self._interleaving.sources.shape, np.float32)
+
+    def _decide(self, words: np.ndarray, llr: np.ndarray) -> None:
+        if len(words):
+            slots, bits = self._interleaving.slots, np.empty_like(self.bits[: len(words)])
+            slots = slots if len(words) == len(slots) else slots[words]
+            kernels.viterbi(*self._code.masks, slots, llr.ravel(), bits)
+            self._accept(words, bits)
+
+    def _soft_decode(self, words: np.ndarray, llr: np.ndarray) -> np.ndarray:
+        if self._code.kind == "none":
+            return llr.take(self._interleaving.slots[words])
+        posterior = empty((len(words), self.bits.shape[1]), np.float32)
+        if len(words):
+            slots = self._interleaving.slots_by_bit
+            slots = slots if len(words) == len(self.done) else slots.take(words, axis=1)
+            kernels.bcjr(*self._code.masks, slots, llr.ravel(), self._extrinsic.ravel(), posterior)
+        return posterior
+
+    def _accept(self, words: np.ndarray, bits: np.ndarray) -> None:
+        self.bits[words] = bits
+        if self._check:
+            self.done[words] = [self._check(word, self.bits[word]) for word in words.tolist()]

@@ -6,6 +6,8 @@ from scipy.special import logsumexp, softmax
 from .messages import Gaussian, Natural, power
 
 LLR_LIMIT = 30.0
+#: From this precision times the squared spacing of the points, demapping without priors is max-log.
+SHARP = 4.0
 
 
 def _parity(value: int) -> int:
@@ -23,6 +25,36 @@ def encode(feedback: int, forward: int, bits: np.ndarray, coded: np.ndarray) -> 
             out[2 * step : 2 * step + 2] = _parity(register & feedback), _parity(register & forward)
 
 
+def _trellis(feedback: int, forward: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """The number of states, and each branch's source, target and two bits."""
+    states = 1 << (feedback | forward).bit_length() - 1
+    branches = np.arange(2 * states)  # the register: old state, then the new feedback sum
+    sent = np.array([[_parity(b & feedback), _parity(b & forward)] for b in range(2 * states)])
+    return states, branches >> 1, branches % states, sent
+
+
+def viterbi(
+    feedback: int, forward: int, slots: np.ndarray, llr: np.ndarray, bits: np.ndarray
+) -> None:
+    """The systematic bits [word, step] of the likeliest path, on LLRs cut to eighths.
+
+    Coded bit i of word n is read from llr[slots[n, i]]. The kernel cuts a long word into
+    overlapping windows, which very rarely changes a decision.
+    """
+    states, source, _, sent = _trellis(feedback, forward)
+    for places, decided in zip(slots, bits, strict=True):
+        soft = np.trunc(8 * llr[places].clip(-LLR_LIMIT, LLR_LIMIT)).reshape(-1, 2)
+        metric, choices = np.where(np.arange(states), -8000.0, 0), []
+        for gamma in soft @ sent.T:
+            lower, upper = (metric[source] + gamma).reshape(2, -1)
+            metric = np.maximum(lower, upper)
+            choices.append(upper > lower)
+        state = 0
+        for step in reversed(range(len(choices))):
+            branch = state + states * choices[step][state]
+            decided[step : step + 1], state = sent[branch, 0], source[branch]
+
+
 def bcjr(
     feedback: int,
     forward: int,
@@ -35,11 +67,9 @@ def bcjr(
 
     Coded bit i of user n is read from llr[slots[i, n]], and its extrinsic LLR is written to the
     same place in `extrinsic`. `posterior` [user, step] gets the first systematic bits' full LLRs.
+    The kernel cuts a long word, or one of a few, into overlapping windows.
     """
-    states = 1 << (feedback | forward).bit_length() - 1
-    branches = np.arange(2 * states)  # the register: old state, then the new feedback sum
-    source, target = branches >> 1, branches % states
-    sent = np.array([[_parity(b & feedback), _parity(b & forward)] for b in range(2 * states)])
+    states, source, target, sent = _trellis(feedback, forward)
     for user, places in enumerate(slots.T):
         intrinsic = llr[places].clip(-LLR_LIMIT, LLR_LIMIT).reshape(-1, 2).astype(float)
         gamma = intrinsic @ sent.T
@@ -83,8 +113,21 @@ def _log_weights(evidence: Natural, prior: np.ndarray) -> tuple[np.ndarray, np.n
     return from_code, linear - evidence.precision[..., None] * power(points)
 
 
-def demap(evidence: Natural, prior: np.ndarray, extrinsic: np.ndarray) -> None:
-    """lambda_e of Table I. Evidence is [user, symbol, subcarrier]; LLRs have the bit axis first."""
+def _demap_without_priors(evidence: Natural, extrinsic: np.ndarray) -> None:
+    none, labels = np.zeros_like(extrinsic), qam_points(len(extrinsic))[1]
+    demap(evidence, none, extrinsic)
+    weights = _log_weights(evidence, none)[1]
+    sharp = evidence.precision * 6 / (len(labels) - 1) >= SHARP
+    for llr, bit in zip(extrinsic, labels.T, strict=True):
+        nearest = weights[..., bit == 1].max(axis=-1) - weights[..., bit == 0].max(axis=-1)
+        llr[sharp] = nearest[sharp].clip(-LLR_LIMIT, LLR_LIMIT)
+
+
+def demap(evidence: Natural, prior: np.ndarray | None, extrinsic: np.ndarray) -> None:
+    """lambda_e of Table I. Symbols lie along two or three axes; LLRs have the bit axis first."""
+    if prior is None:
+        _demap_without_priors(evidence, extrinsic)
+        return
     full = bit_llrs(np.add(*_log_weights(evidence, prior)), qam_points(len(prior))[1])
     own = prior.clip(-LLR_LIMIT, LLR_LIMIT)
     extrinsic[:] = (np.moveaxis(full, -1, 0) - own).clip(-LLR_LIMIT, LLR_LIMIT)
@@ -100,3 +143,9 @@ def symbol_moments(
         probability = softmax(log_weights, axis=-1)
         out.mean[:] = probability @ points
         out.variance[:] = (probability * power(points - out.mean[..., None])).sum(axis=-1)
+
+
+def symbol_beliefs(bits: int, evidence: Natural, belief: Gaussian) -> None:
+    """The belief on each symbol [word, symbol] of `bits` bits, where the code has no opinion."""
+    shape = evidence.precision.shape
+    symbol_moments(evidence, np.zeros((bits, *shape)), Gaussian.empty(shape), belief)

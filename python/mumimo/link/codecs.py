@@ -1,4 +1,4 @@
-"""From the information bits of users who share a modulation and a code to their labels, and back."""
+"""The code words of users who share a modulation and a code: their encoding and their decoder."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..coding.constellation import Constellation
 from ..coding.convolutional import Code
-from ..coding.interleaved import InterleavedDecoder
+from ..coding.interleaved import InterleavedDecoder, Interleaving
 from ..coding.soft_decoding import SoftDecoder
 from .keys import interleaver
 from .packets import PacketFormat
@@ -46,29 +46,19 @@ class Codec:
 
     def encode(self, information: np.ndarray) -> np.ndarray:
         """[word, information bit] to [word, coded bit], in the order of sending."""
-        return self.code.encode(information).take(self._sending_order)
+        coded = self.code.encode(information)
+        return np.array(
+            [word.take(order) for word, order in zip(coded, self._interleaving.order, strict=True)]
+        )
 
     def decoder(self) -> SoftDecoder:
-        shape = (self.constellation.bits, len(self.users), self.symbols)
-        return InterleavedDecoder(
-            self.code, self._slots, shape, self._intact if self.packets else None
-        )
+        check = self._intact if self.packets else None
+        return InterleavedDecoder(self.code, self._interleaving, check)
 
     def _intact(self, word: int, information: np.ndarray) -> bool:
         return self.packet_format.unpack(self.users[word], information)[1] is not None
 
     @cached_property
-    def _sending_order(self) -> np.ndarray:
-        """[word, sent bit]: its flat index among the coded bits [word, coded bit]."""
-        length = self.coded_bits
-        return np.array(
-            [word * length + interleaver(user, length) for word, user in enumerate(self.users)]
-        )
-
-    @cached_property
-    def _slots(self) -> np.ndarray:
-        """[word, coded bit]: its flat index among LLRs [label bit, word, symbol]."""
-        planes = np.arange(self._sending_order.size).reshape(self.constellation.bits, -1)
-        slots = np.empty(self._sending_order.shape, np.int32)
-        slots.put(self._sending_order, planes.T)
-        return slots
+    def _interleaving(self) -> Interleaving:
+        order = np.array([interleaver(user, self.coded_bits) for user in self.users])
+        return Interleaving(order, self.constellation.bits)
