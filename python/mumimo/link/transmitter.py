@@ -1,17 +1,25 @@
 """Encode, interleave, map, add pilots, and modulate."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, check_count
 from . import ofdm
 from .keys import interleaver
+from .nr.profile import NrProfile
+from .nr.transmitter import NrTransmitter
 from .profile_files import ProfileLike, load_profile
 
 
 class Transmitter:
     """The transmitters of `users`, or of all the profile's users."""
+
+    def __new__(cls, profile: ProfileLike | None = None, users: Sequence[int] | None = None) -> Any:
+        if profile is not None and isinstance(loaded := load_profile(profile), NrProfile):
+            return NrTransmitter(loaded, users)
+        return super().__new__(cls)
 
     def __init__(self, profile: ProfileLike, users: Sequence[int] | None = None) -> None:
         self.profile = profile = load_profile(profile)
