@@ -1,4 +1,4 @@
-"""The rate-1/2 recursive systematic convolutional code."""
+"""A profile's choice of code, and the rate-1/2 recursive systematic convolutional code."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,19 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from .. import kernels, limits
-from ..errors import InputError, check_choice, check_count
+from ..errors import InputError, check_choice, check_count, check_range
+
+_USUAL_RATES = {"rsc": 0.5, "none": 1.0, "ldpc": 0.5}
 
 
 @dataclass(frozen=True)
 class Code:
-    """Polynomials are written in octal digits, with D^0 as the most significant bit."""
+    """Polynomials are written in octal digits, with D^0 as the most significant bit.
+
+    Only LDPC has a choice of rate, for all users or for each. A rate of 0 becomes the kind's usual.
+    """
 
     kind: str = "rsc"
     feedback: int = 117
     forward: int = 155
+    rate: float | tuple[float, ...] = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("code.kind", self.kind, ("rsc", "none"))
+        check_choice("code.kind", self.kind, _USUAL_RATES)
+        self._settle_rate()
         for name, digits in (("feedback", self.feedback), ("forward", self.forward)):
             if digits < 1 or set(str(digits)) & set("89"):
                 raise InputError(f"code.{name} takes octal digits such as 117, not {digits}")
@@ -30,6 +37,18 @@ class Code:
             )
         if max(self.masks) < 1 << self.memory:
             raise InputError("code.feedback or code.forward must be odd, to use the last register")
+
+    def _settle_rate(self) -> None:
+        if self.rate == 0 or (self.kind, self.rate) == ("none", _USUAL_RATES["rsc"]):
+            object.__setattr__(self, "rate", _USUAL_RATES[self.kind])
+        if self.kind == "ldpc":
+            for rate in self.rate if isinstance(self.rate, tuple) else [self.rate]:
+                check_range("code.rate", rate, 0.05, 0.93)
+        elif self.rate != _USUAL_RATES[self.kind]:
+            raise InputError(
+                f"code.kind {self.kind} has the rate {_USUAL_RATES[self.kind]:g}; "
+                "another code.rate needs code.kind ldpc"
+            )
 
     @cached_property
     def memory(self) -> int:
@@ -44,11 +63,8 @@ class Code:
         )
         return feedback, forward
 
-    @property
-    def rate(self) -> float:
-        return 0.5 if self.kind == "rsc" else 1.0
-
     def information_bits(self, coded_bits: int) -> int:
+        """This and `encode` are for the kinds rsc and none."""
         return coded_bits // 2 - self.memory if self.kind == "rsc" else coded_bits
 
     def encode(self, bits: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Bytes in a frame: length, payload, padding and CRC-32, all scrambled."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,13 @@ _LENGTH_BYTES, _CRC_BYTES = 2, 4
 @lru_cache(maxsize=256)
 def _scrambler(user: int, length: int) -> np.ndarray:
     return (keys(SCRAMBLER, user, length) >> np.uint64(63)).astype(np.uint8)
+
+
+def zero_padded(bits: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+    """Payload bits [user, bit], with zeros beyond each user's size, as a receiver gives them."""
+    if min(sizes) >= bits.shape[1]:
+        return bits
+    return bits * (np.arange(bits.shape[1]) < np.array(sizes)[:, None])
 
 
 @dataclass(frozen=True)

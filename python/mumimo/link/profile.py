@@ -1,10 +1,10 @@
 """The profile: one frozen, validated description of a link."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from .. import limits, settings
 from ..coding.constellation import MODULATIONS, Constellation
 from ..coding.convolutional import Code
 from ..errors import InputError, check_choice, check_count, check_range
-from .codecs import Codec
+from .codecs import Codec, InterleavedCodec, LdpcCodec
 from .layout import FrameLayout, layout_of
 from .packets import PacketFormat
 from .sections import Array, Framing, Multipath, Ofdm, Pilots
 
 FORMAT = 1
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Profile:
 
     name: str = "custom"
     users: int = 8
-    modulation: str = "16qam"
+    modulation: str | tuple[str, ...] = "16qam"
     sample_rate: float = 1.92e6
     array: Array = field(default_factory=Array)
     ofdm: Ofdm = field(default_factory=Ofdm)
@@ -37,8 +38,7 @@ class Profile:
 
     def __post_init__(self) -> None:
         check_count("users", self.users, 1, limits.USERS)
-        object.__setattr__(self, "modulation", self.modulation.lower().replace("-", ""))
-        check_choice("modulation", self.modulation, MODULATIONS)
+        self._settle_modulation()
         check_range("sample_rate", self.sample_rate, 1, 1e12)
         if self.channel.window > self.ofdm.prefix:
             margins = " with early and late" if self.channel.window > self.channel.taps else ""
@@ -47,14 +47,40 @@ class Profile:
                 f"{self.ofdm.prefix}-sample prefix (ofdm.prefix)"
             )
         self._check_memory()
-        if self.payload_bits < 1:
-            raise InputError(
-                f"a frame's {self.coded_bits} coded bits leave no room for a payload; "
-                "raise ofdm.symbols or ofdm.subcarriers"
-            )
+        for codec in self.codecs:
+            if codec.payload_bits < 1:
+                raise InputError(
+                    f"a frame's {codec.coded_bits} coded bits leave no room for a payload; "
+                    "raise ofdm.symbols or ofdm.subcarriers"
+                )
 
     def __str__(self) -> str:
         return self.name
+
+    def _settle_modulation(self) -> None:
+        names = [
+            name.lower().replace("-", "") for name in self._each("modulation", self.modulation)
+        ]
+        for name in names:
+            check_choice("modulation", name, MODULATIONS)
+        object.__setattr__(self, "modulation", tuple(names) if len(set(names)) > 1 else names[0])
+
+    def _each(self, name: str, setting: T | tuple[T, ...]) -> tuple[T, ...]:
+        """[user], from a setting that is given once or for each user."""
+        if not isinstance(setting, tuple | list):
+            return (setting,) * self.users
+        if len(setting) != self.users:
+            raise InputError(
+                f"{name} takes one value, or one for each of the {self.users} users, "
+                f"not {len(setting)}"
+            )
+        return tuple(setting)
+
+    def _common(self, name: str, values: Iterable[T]) -> T:
+        first, *others = set(values)
+        if others:
+            raise InputError(f"the users of profile {self.name} differ in their {name}")
+        return first
 
     def _check_memory(self) -> None:
         ofdm = self.ofdm
@@ -71,7 +97,8 @@ class Profile:
 
     @property
     def constellation(self) -> Constellation:
-        return MODULATIONS[self.modulation]
+        """Like the sizes of a code word below, this is for users who all have the same."""
+        return self._common("modulation", (codec.constellation for codec in self.codecs))
 
     @cached_property
     def layout(self) -> FrameLayout:
@@ -80,8 +107,20 @@ class Profile:
     @cached_property
     def codecs(self) -> tuple[Codec, ...]:
         """One for each group of users who share a modulation and a code."""
-        users = tuple(range(self.users))
-        return (Codec(users, self.constellation, self.code, self.data_symbols, self.frame.packets),)
+        groups: dict[tuple[str, float], list[int]] = {}
+        each = self._each("modulation", self.modulation), self._each("code.rate", self.code.rate)
+        for user, scheme in enumerate(zip(*each, strict=True)):
+            groups.setdefault(scheme, []).append(user)
+        kind = LdpcCodec if self.code.kind == "ldpc" else InterleavedCodec
+        symbols, packets = self.data_symbols, self.frame.packets
+        return tuple(
+            kind(tuple(users), MODULATIONS[name], self.code, rate, symbols, packets)
+            for (name, rate), users in groups.items()
+        )
+
+    def codec_of(self, user: int) -> Codec:
+        check_count("user", user, 0, self.users - 1)
+        return next(codec for codec in self.codecs if user in codec.users)
 
     @property
     def frame_length(self) -> int:
@@ -99,16 +138,21 @@ class Profile:
 
     @property
     def information_bits(self) -> int:
-        return self.code.information_bits(self.coded_bits)
+        return self._common("information bits", (codec.information_bits for codec in self.codecs))
 
     @property
     def packet_format(self) -> PacketFormat:
         return PacketFormat(self.information_bits)
 
+    @cached_property
+    def payload_sizes(self) -> tuple[int, ...]:
+        """[user]: the bits that it delivers in a frame."""
+        return tuple(self.codec_of(user).payload_bits for user in range(self.users))
+
     @property
     def payload_bits(self) -> int:
-        """Bits that each user delivers in a frame."""
-        return 8 * self.packet_format.capacity if self.frame.packets else self.information_bits
+        """The length of each user's row of payload bits. A shorter payload lies at its start."""
+        return max(self.payload_sizes)
 
     def payloads(
         self, information: Sequence[np.ndarray]
@@ -131,9 +175,12 @@ class Profile:
         return bits, packets if self.frame.packets else None
 
     def snr_db(self, ebn0_db: float) -> float:
-        """SNR of one user at one antenna on a used subcarrier: eta R Q (Eb/N0) / M."""
-        efficiency = self.data_symbols / self.frame_length
-        bits = efficiency * self.code.rate * self.constellation.bits
+        """SNR of one user at one antenna on a used subcarrier: eta R Q (Eb/N0) / M.
+
+        R Q is the mean over the users, who all send at one power.
+        """
+        per_symbol = sum(codec.efficiency * len(codec.users) for codec in self.codecs) / self.users
+        bits = self.data_symbols / self.frame_length * per_symbol
         return ebn0_db + 10 * math.log10(bits / self.antennas)
 
     def noise_variance(self, ebn0_db: float) -> float:
@@ -143,13 +190,19 @@ class Profile:
 
     def to_table(self) -> dict[str, Any]:
         """Plain values for TOML or JSON, which `load_profile` reads back."""
-        return {"format": FORMAT, **settings.to_table(self)}
+        table = {"format": FORMAT, **settings.to_table(self)}
+        if self.code.kind != "ldpc":
+            del table["code"]["rate"]
+        return table
 
     def changed(self, changes: Mapping[str, Any]) -> "Profile":
         """A copy with other settings, named as in `{"array.rows": 8}`."""
         table = settings.to_table(self)
         names = [*settings.flatten(table), "array.spacing"]
-        for key, value in settings.flatten(changes).items():
+        changes = settings.flatten(changes)
+        if changes.get("code.kind", self.code.kind) != self.code.kind:
+            del table["code"]["rate"]
+        for key, value in changes.items():
             check_choice("setting", key, names)
             section, _, name = key.rpartition(".")
             for target in ("row_spacing", "column_spacing") if name == "spacing" else (name,):

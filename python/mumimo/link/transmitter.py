@@ -1,13 +1,14 @@
 """Encode, interleave, map, add pilots, and modulate."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_count
+from ..errors import InputError
 from . import ofdm
-from .keys import interleaver
+from .codecs import Codec
 from .nr.profile import NrProfile
 from .nr.transmitter import NrTransmitter
 from .profile_files import ProfileLike, load_profile
@@ -24,15 +25,22 @@ class Transmitter:
     def __init__(self, profile: ProfileLike, users: Sequence[int] | None = None) -> None:
         self.profile = profile = load_profile(profile)
         self.users = list(range(profile.users) if users is None else users)
-        for user in self.users:
-            check_count("user", user, 0, profile.users - 1)
-        length = profile.coded_bits
-        self._order = np.array(
-            [row * length + interleaver(user, length) for row, user in enumerate(self.users)]
-        )
+        codecs = [profile.codec_of(user) for user in self.users]
+        self._formats = [codec.packet_format for codec in codecs]
+        #: For each codec, the rows of its users, and a copy for just those.
+        self._groups: list[tuple[list[int], Codec]] = []
+        for codec in dict.fromkeys(codecs):
+            rows = [row for row, own in enumerate(codecs) if own is codec]
+            users = tuple(self.users[row] for row in rows)
+            self._groups.append(
+                (rows, codec if users == codec.users else replace(codec, users=users))
+            )
 
     def send(self, bits: np.ndarray) -> np.ndarray:
-        """One frame: payload bits [user, bit], each 0 or 1, to samples [sample, user]."""
+        """One frame: payload bits [user, bit], each 0 or 1, to samples [sample, user].
+
+        Bits beyond a user's own `profile.payload_sizes` are not sent.
+        """
         bits = np.asarray(bits)
         shape = (len(self.users), self.profile.payload_bits)
         if bits.shape != shape:
@@ -41,7 +49,8 @@ class Transmitter:
             raise InputError("bits must be 0 or 1, one to a byte; unpack bytes first")
         bits = bits.astype(np.uint8, copy=False)
         if self.profile.frame.packets:
-            return self.send_packets([row.tobytes() for row in np.packbits(bits, axis=1)])
+            rows = zip(np.packbits(bits, axis=1), self._formats, strict=True)
+            return self.send_packets([row[: form.capacity].tobytes() for row, form in rows])
         return self._modulate(bits)
 
     def send_packets(self, packets: Sequence[bytes | None]) -> np.ndarray:
@@ -50,17 +59,19 @@ class Transmitter:
             raise InputError(f"profile {self.profile.name} carries no packets (frame.packets)")
         if len(packets) != len(self.users):
             raise InputError(f"a frame takes {len(self.users)} packets, not {len(packets)}")
-        pack = self.profile.packet_format.pack
-        bits = [pack(user, packet or b"") for user, packet in zip(self.users, packets, strict=True)]
-        samples = self._modulate(np.array(bits))
+        each = zip(self._formats, self.users, packets, strict=True)
+        samples = self._modulate([form.pack(user, packet or b"") for form, user, packet in each])
         samples[:, [packet is None for packet in packets]] = 0
         return samples
 
-    def _modulate(self, information: np.ndarray) -> np.ndarray:
+    def _modulate(self, information: np.ndarray | list[np.ndarray]) -> np.ndarray:
         profile, layout = self.profile, self.profile.layout
-        sent = profile.code.encode(information).take(self._order)
+        symbols = np.empty((len(self.users), profile.data_symbols), np.complex64)
+        for rows, codec in self._groups:
+            words = np.array([information[row][: codec.information_bits] for row in rows])
+            symbols[rows] = codec.constellation.map(codec.encode(words))
         grid = layout.pilots[self.users].transpose(1, 2, 0).copy()
-        grid[layout.is_data] = profile.constellation.map(sent).T
+        grid[layout.is_data] = symbols.T
         samples = ofdm.modulate(layout, grid, profile.ofdm.amplitude)
         if profile.ofdm.clip:
             samples /= np.maximum(np.abs(samples) * np.float32(1 + 1e-6), 1)
