@@ -66,7 +66,7 @@ def _from_repeats(
 class _Stretches(NamedTuple):
     streams: np.ndarray  # [stretch, 1]
     snapshots: np.ndarray  # [stretch, 1]
-    subcarriers: np.ndarray  # [stretch, pilot]
+    subcarriers: np.ndarray  # [2, stretch, pilot]: a pair to average, or one pilot twice
     filters: (
         np.ndarray
     )  # [stretch, output, pilot]: each output has the noise's variance, or is zero
@@ -89,7 +89,9 @@ def _stretches(streams: Streams) -> _Stretches:
     training, found = training_of(streams), []
     for stream, snapshot in np.argwhere(training.energy.any(axis=2)).tolist():
         own = np.flatnonzero(training.energy[stream, snapshot])
-        own = own[::2] if (stream, snapshot) in training.partners else own
+        # Under a cover code, the mean of each pair has white noise again.
+        step = 1 + ((stream, snapshot) in training.partners and len(own) > 1)
+        own = own[: len(own) // step * step].reshape(-1, step)[:, [0, -1]]
         count = -(-len(own) // STRETCH)
         length = len(own) // count
         found += [(stream, snapshot, own[i * length :][:length]) for i in range(count)]
@@ -97,15 +99,15 @@ def _stretches(streams: Streams) -> _Stretches:
         found[i] for i in np.linspace(0, len(found) - 1, min(len(found), MAX_STRETCHES), dtype=int)
     ]
 
-    subcarriers = np.zeros((len(found), STRETCH), np.intp)
+    subcarriers = np.zeros((2, len(found), STRETCH), np.intp)
     filters = np.zeros((len(found), STRETCH, STRETCH), np.complex64)
     outputs, leakage = np.zeros((2, len(found)))
-    for index, (stream, snapshot, own) in enumerate(found):
+    for index, (stream, snapshot, pairs) in enumerate(found):
+        own, averaged = pairs[:, 0], 1 + (pairs[0, 0] != pairs[0, 1])
         offsets = streams.frequencies[own] - streams.frequencies[own[0]]
         rows, leakage[index] = _stop_band(tuple(offsets.tolist()), streams.delays)
-        averaged = 1 + ((stream, snapshot) in training.partners)
         scale = np.sqrt(averaged / training.energy[stream, snapshot, own])
-        subcarriers[index, : len(own)], outputs[index] = own, len(rows)
+        subcarriers[:, index, : len(own)], outputs[index] = pairs.T, len(rows)
         filters[index, : len(rows), : len(own)] = rows * scale
     places = np.array([item[:2] for item in found]).T[..., None]
     filters = filters[:, : int(outputs.max())]
@@ -116,6 +118,7 @@ def _stretches(streams: Streams) -> _Stretches:
 
 def _from_impossible_delays(stretches: _Stretches, snapshots: np.ndarray) -> NoiseEstimate:
     values = snapshots[stretches.streams, stretches.snapshots, :, stretches.subcarriers]
+    values = (values[0] + values[1]) / 2
     energy = power(stretches.filters @ values).sum(axis=1, dtype=float)  # [stretch, antenna]
     # Another stream's data, or the edge of its allocation, can lie on some of the stretches.
     levels = energy.sum(axis=1) / stretches.outputs

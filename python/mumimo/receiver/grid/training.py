@@ -9,6 +9,7 @@ from ...kernels.memory import empty
 from ...kernels.messages import power
 from ...link.streams import Streams
 from ..caching import cached_while_alive
+from .cover_codes import Cancellation, cancellation_of
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,8 @@ class Training:
     times: np.ndarray  # [snapshot]
     pilots: np.ndarray  # [stream, row, subcarrier]
     energy: np.ndarray  # [stream, snapshot, subcarrier]: the sum of |pilot|^2
-    #: For each (stream, snapshot) whose elements another stream shares: the neighbour [subcarrier]
-    #: with which each pilot undoes the cover code in frequency.
-    partners: dict[tuple[int, int], np.ndarray]
+    #: For each (stream, snapshot) whose elements other streams share: what takes them out.
+    partners: dict[tuple[int, int], Cancellation]
 
     def correlate(self, heard: np.ndarray) -> np.ndarray:
         """y [antenna, row, subcarrier] to conj(pilot) y [stream, snapshot, antenna, subcarrier]."""
@@ -33,9 +33,8 @@ class Training:
             np.multiply(factors[:, first], heard[:, first], out=snapshots[:, index])
             for row in range(first + 1, end):
                 snapshots[:, index] += factors[:, row] * heard[:, row]
-        for place, partner in self.partners.items():
-            snapshots[place] += snapshots[place].take(partner, axis=1)
-            snapshots[place].view(np.float32)[...] *= np.float32(0.5)
+        for place, cancellation in self.partners.items():
+            cancellation.apply(snapshots[place])
         return snapshots
 
 
@@ -58,13 +57,11 @@ def training_of(streams: Streams) -> Training:
 
     groups = _snapshot_rows(rows, pilots != 0)
     energy = np.stack([power(pilots[:, group]).sum(axis=1) for group in groups], axis=1)
-    partners = {}
-    for index, group in enumerate(groups):
-        for stream in _overlapping(pilots[:, group]):
-            own = np.flatnonzero(energy[stream, index])
-            pairs = own[: len(own) // 2 * 2].reshape(-1, 2)
-            partners[stream, index] = np.arange(energy.shape[2])
-            partners[stream, index][pairs] = pairs[:, ::-1]
+    partners = {
+        (stream, index): cancellation_of(streams, pilots[:, group], stream)
+        for index, group in enumerate(groups)
+        for stream in _overlapping(pilots[:, group])
+    }
     ends = np.array([group.stop for group in groups], np.int32)
     times = np.array([streams.times[rows[group]].mean() for group in groups])
     return Training(rows, ends, times, pilots, energy, partners)
