@@ -28,6 +28,12 @@ class Alignment(NamedTuple):
     significance: float
 
 
+class _Repetition(NamedTuple):
+    frequency_offset: float
+    weight: float  # it goes as the inverse of the offset's variance
+    significance: float
+
+
 def align(
     profile: NrProfile, samples: np.ndarray, slot: Candidate, first: int, offset: float
 ) -> Alignment:
@@ -37,13 +43,13 @@ def align(
     chooses among those aliases, and its phase gives the rest of the frequency offset.
     """
     size = profile.dft_size
-    in_band = _in_band(profile, samples, slot, offset)
+    filtered = _filtered(profile, samples, slot, offset)
     _, delay, period = _match(profile, samples, slot, first, offset)
     choices = []
     for alias in np.arange(-2, 3) * period + delay:
         if abs(alias) < 0.4:
             moved = first + round(alias * size)
-            residue, repetition = _prefix_correlation(profile, in_band, slot, moved)
+            residue, _, repetition = _prefix_correlation(profile, filtered, slot, moved)
             score, error, _ = _match(profile, samples, slot, moved, offset + residue)
             found = Alignment(moved + round(error * size), offset + residue, score)
             choices.append((score + repetition, found))
@@ -54,7 +60,7 @@ def residual_offset(
     profile: NrProfile, samples: np.ndarray, slot: Candidate, first: int, offset: float
 ) -> tuple[float, float]:
     """What is left of the frequency offset beyond `offset`, and the weight of that estimate."""
-    return _prefix_correlation(profile, _in_band(profile, samples, slot, offset), slot, first)
+    return _prefix_correlation(profile, _filtered(profile, samples, slot, offset), slot, first)[:2]
 
 
 def grant_delays(
@@ -135,34 +141,48 @@ def _match(
     return max(matches)
 
 
-def _in_band(profile: NrProfile, samples: np.ndarray, slot: Candidate, offset: float) -> np.ndarray:
-    """Moved down by `offset`, with only the granted subcarriers, and with spurs cut down."""
+def _filtered(
+    profile: NrProfile, samples: np.ndarray, slot: Candidate, offset: float
+) -> np.ndarray:
+    """[2, antenna, sample], moved down by `offset` and with spurs cut down.
+
+    The first has only the granted subcarriers, which suits a weak signal. The second has all,
+    since that filter would smear a strong one's symbols into their neighbours' prefixes.
+    """
     size, length = profile.dft_size, scipy.fft.next_fast_len(samples.shape[1])
     granted = np.zeros(size, bool)
     for grant in slot.grants:
         granted[profile.carrier.frequencies[grant.band]] = True
     turned = levelled(samples) * oscillator(-offset / size, samples.shape[1])
     kept = granted.take(np.rint(np.arange(length) * size / length).astype(int), mode="wrap")
-    spectrum = scipy.fft.fft(turned, length, overwrite_x=True) * kept
-    # A tone repeats at every lag. One bin may hold at most 30 times the median granted bin's power.
+    spectrum = scipy.fft.fft(turned, length, overwrite_x=True)
+    # A tone repeats at every lag. A bin may hold 30 times the power of the median granted one.
     power = (np.abs(spectrum) ** 2).sum(axis=0) + np.float32(1e-30)
     spectrum *= np.minimum(np.sqrt(30 * np.median(power[kept]) / power), 1, dtype=np.float32)
-    return scipy.fft.ifft(spectrum, overwrite_x=True)
+    return scipy.fft.ifft(np.stack([spectrum * kept, spectrum]), overwrite_x=True)
 
 
 def _prefix_correlation(
-    profile: NrProfile, in_band: np.ndarray, slot: Candidate, first: int
-) -> tuple[float, float]:
-    """The frequency offset from the prefixes' phase, and how significant their repetition is."""
+    profile: NrProfile, filtered: np.ndarray, slot: Candidate, first: int
+) -> _Repetition:
+    """Each sample of the prefix counts by how well it repeats, so echoes do little harm."""
     size, prefix = profile.dft_size, profile.ofdm.prefix
     used = sorted({s for grant in slot.grants for s in range(grant.span.start, grant.span.stop)})
     times = first + profile.slot_layout(slot.number).starts[used, None] + np.arange(-prefix, 0)
-    early, late = in_band[:, times].ravel(), in_band[:, times + size].ravel()
-    product = np.vdot(early, late)
-    share = abs(product) ** 2 / (np.vdot(early, early).real * np.vdot(late, late).real + 1e-30)
+    early, late = filtered[..., times], filtered[..., times + size]
+    products = np.einsum("fasn,fasn->fn", early.conj(), late)
+    energy = (np.abs(early) ** 2 + np.abs(late) ** 2).sum(axis=(1, 2)) / 2 + 1e-30
+    weights = 1 / np.maximum(energy - np.abs(products), 1e-5 * energy)
+    totals = (weights * products).sum(axis=1)
+    best = int(np.abs(totals).argmax())
     widest = BLOCK * max(grant.prbs for grant in slot.grants)
-    independent = len(in_band) * len(used) * max(widest * PREFIX, 1)
-    return float(np.angle(product)) / (2 * np.pi), -independent * float(np.log1p(-min(share, 0.99)))
+    independent = filtered.shape[1] * len(used) * max(widest * PREFIX, 1)
+    share, snr = abs(products[0].sum() / energy[0].sum()) ** 2, abs(totals[best]) / prefix
+    return _Repetition(
+        float(np.angle(totals[best])) / (2 * np.pi),
+        independent * snr**2 / (1 + 2 * snr),
+        -independent * float(np.log1p(-min(share, 0.99))),
+    )
 
 
 def levelled(samples: np.ndarray) -> np.ndarray:
