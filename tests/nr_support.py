@@ -47,6 +47,10 @@ def random_grants(random, blocks, slot, most_layers=4, fewest_blocks=2):
     return grants
 
 
+def at_most_16qam(tables, condition):
+    return [table | {"mcs": table["mcs"] % 10} if condition(table) else table for table in tables]
+
+
 def random_blocks(random, grants):
     return [random.bytes(grant.transport.size // 8) for grant in grants]
 

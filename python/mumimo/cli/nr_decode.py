@@ -7,6 +7,7 @@ from typing import Any
 
 from ..capture import Recording
 from ..capture.grids import Grids
+from ..capture.recording import check_antennas
 from ..capture.transport_blocks import blocks_writer, pcap_writer, slots_writer
 from ..errors import InputError, log
 from ..files import check_outputs
@@ -32,6 +33,8 @@ def run(
         refuse_nr_flags(arguments, profile)
     if recording:
         check_antennas(recording, profile)
+        for warning in recording.warnings:
+            log.warning("%s", warning)
     schedule = grants(arguments, profile)
     capture = recording or Grids(arguments.capture, profile, arguments.variable)
     receiver = SlotReceiver(profile, arguments.receiver, **options.receiver_options(arguments))
@@ -69,16 +72,6 @@ def run(
             print_rntis(summary["users"], ("nmse_db",))
             print(f"\n{slot_speed(summary)}")
     return INTERRUPTED if decoding.interrupted else 0
-
-
-def check_antennas(recording: Recording, profile: NrProfile) -> None:
-    if recording.channels != profile.antennas:
-        raise InputError(
-            f"{recording.name} has {recording.channels} channels, but profile {profile.name} has "
-            f"{profile.antennas} antennas ({profile.array})"
-        )
-    for warning in recording.warnings:
-        log.warning("%s", warning)
 
 
 def grants(arguments: Namespace, profile: NrProfile) -> Schedule:

@@ -36,6 +36,7 @@ def run(arguments: Namespace) -> None:
                 out=arguments.out,
                 workers=arguments.workers,
                 scheduler=arguments.scheduler,
+                worker_timeout=arguments.worker_timeout,
                 progress=lambda so_far: update(so_far.completion, 1),
                 **axis,
                 **options.receiver_options(arguments),

@@ -60,12 +60,13 @@ class SlotReceiver:
         receiver: Any = "ep-joint",
         *,
         track_channel: bool = False,
+        follow_channel: bool | None = None,
         **options: Any,
     ) -> None:
         self.profile, self.name = load_nr_profile(profile), getattr(receiver, "name", receiver)
         check_choice("NR receiver", self.name, RECEIVERS)
-        if track_channel:
-            raise InputError("the NR receivers do not track the channel from slot to slot")
+        if track_channel or follow_channel is False:
+            raise InputError("NR receivers always follow the channel within a slot, and no further")
         self._grids = GridReceiver(self.profile.array, self.name, **options)
         self.iterations: int = self._grids.iterations
         #: The one that `decode` takes next.

@@ -73,6 +73,8 @@ def _outcomes(
         nmse = [
             float(channel_error(profile, frame.truth, taps).sum() / audible) for _, taps in history
         ]
+        if result and scenario.beyond_taps:  # the last estimate can be scored on every element
+            nmse[-1] = float(channel_error(profile, frame.truth, result.response).sum() / audible)
         skipped = receiver.iterations - len(history)
         yield Outcome(
             int(active.sum()) * profile.payload_bits,

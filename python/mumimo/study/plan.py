@@ -25,6 +25,8 @@ RECEIVER_OPTIONS = (
     "per_antenna_noise",
     "track_channel",
     "track_phase",
+    "follow_channel",
+    "reject_interference",
 )
 #: What a sweep's levels are, by the option `axis`.
 AXES = ("ebn0", "snr")

@@ -23,3 +23,5 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_receiver_flags(parser, simulated=True, several=True)
     add_channel_flags(parser)
     add_cluster_flags(parser)
+    add("--worker-timeout", type=float, default=60, metavar="S",
+        help="give up after so long with no Dask worker; default: 60")  # fmt: skip

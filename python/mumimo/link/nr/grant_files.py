@@ -3,12 +3,15 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 from ... import limits
 from ...errors import InputError
 from ...files import PathLike, read_text
+from ...tables import Row, read_rows
+from .grant_tables import LISTS
 from .profile import NrProfile
 from .schedule import Schedule
 
@@ -25,10 +28,11 @@ def read_grants(path: PathLike, profile: NrProfile) -> Schedule:
     is_json = _is_json(text)
     if text.count("{" if is_json else "\n") > limits.GRANTS_IN_A_FILE:
         raise InputError(f"{path} has more than {limits.GRANTS_IN_A_FILE} grants")
+    rows = [] if is_json else read_rows(text, str(path), "rnti")
     try:
-        for line, table in json_objects(text):
+        for line, table in json_objects(text) if is_json else ((row.line, row) for row in rows):
             try:
-                slot = schedule.add(table)
+                slot = schedule.add(_csv_table(table) if isinstance(table, Row) else table)
                 if slot is not None and slot < latest:
                     raise InputError(
                         f"slot {slot} comes after slot {latest}; slots are in order, and count on "
@@ -79,4 +83,20 @@ def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = sorted(key for key, _ in pairs)
         twice = next(key for key, after in pairwise(keys) if key == after)
         raise InputError(f"the key {twice!r} is given twice")
+    return table
+
+
+def _csv_table(row: Row) -> dict[str, Any]:
+    """Numbers are read as the spreadsheet wrote them. An empty cell is left out."""
+    table: dict[str, Any] = {}
+    for key, cell in row.cells.items():
+        if key in LISTS and re.fullmatch(r"\d+,0+", cell):
+            raise InputError(
+                f"{key} {cell!r} may be a list or a decimal; separate a list by spaces"
+            )
+        if cell:
+            table[key] = cell.removeprefix("'")
+        if cell and key not in LISTS:
+            with suppress(InputError):
+                table[key] = row.integer(key)
     return table
