@@ -1,109 +1,224 @@
 """Whether a frame starts near a given sample, and if so its timing and frequency offset."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.messages import power
+from .. import kernels
+from ..kernels.memory import empty
 from ..link.profile import Profile
+from .training import training_of
 
 #: How many repeated runs (the preamble, then prefixes) are compared.
 MAX_REPEATS = 8
+#: The offset is sought this many whole subcarriers to each side.
+MAX_SHIFT = 7
 #: A path counts as the first if it rises this share of the way from the floor to the strongest.
 FIRST_PATH = 0.2
+#: Noise alone passes this many standard deviations about once in ten million tries.
+DEVIATIONS = 4.0
+#: A lock is beyond doubt with this much of the pilots' power repeated, and less of it steady.
+CLEAR_REPETITION, STEADY = 0.5, 0.15
+#: An antenna misses a frame with under this share of the best antenna's coherence, if that one
+#: stands clear of the noise.
+ABSENT_SHARE = 0.35
+_PREAMBLE, _PREFIX, _NEITHER = range(3)
 
 
 class Lock(NamedTuple):
-    start: int  # within the window
-    frequency_offset: float  # subcarriers
-    coherence: float  # signal / (signal + noise), roughly
+    start: int
+    frequency_offset: float  # subcarriers, midway between the users'
+    coherence: float  # of the preamble, on the array as a whole
+    repetition: float  # signal / (signal + noise) on the pilots of the users that sent, roughly
+    score: float  # of the pilots: 1 is significant
+    matched: bool  # the pilots are the profile's, as far as they can tell
+    clear: bool  # neither interference nor noise is strong enough to have misled it
+    users: tuple[int, ...] = ()  # whose pilots were seen
+    user_spread: float = 0.0  # subcarriers between the lowest user's offset and the highest's
+    mirrored: bool = False  # the array's spectrum; all else here is with that undone
+    mirrored_users: tuple[int, ...] = ()
+    absent: frozenset[int] = frozenset()  # live antennas that do not show this frame
+    uneven: bool = False  # the antennas' delays differ more than fading explains
+    tonal: bool = False  # some antenna has a strong tone
+    interfered: bool = False  # a strong wideband interferer was nulled
+    combiner: np.ndarray | None = None  # [antenna, beam]: what nulled it
+
+
+class _Pilots(NamedTuple):
+    spectra: np.ndarray  # [group, bin, antenna]
+    products: list[complex]  # [user]: of its repeated symbols, which turn with its offset
+    bounds: list[complex]  # [user]: what those would be without noise or offset
 
 
 class Acquisition:
-    """Examines `window` samples, in which a frame would start `reach` samples in, give or take."""
+    """Examines `window` samples, in which a frame would start `reach` samples in, give or take.
 
-    def __init__(self, profile: Profile, threshold: float) -> None:
-        layout, size = profile.layout, profile.ofdm.subcarriers
-        self._profile, self._threshold = profile, threshold
-        self.reach = max(32, profile.ofdm.prefix)
+    A frame must pass three tests: its preamble repeats, its prefixes repeat alike, and its
+    pilots are the profile's.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        layout, size, prefix = profile.layout, profile.ofdm.subcarriers, profile.ofdm.prefix
+        self._size, self._users = size, profile.users
+        self.reach = max(32, prefix)
+        #: The scan for preambles sums runs of this many samples, and `span` of those.
+        self.run = max(16, min(size // 8, prefix // 2))
+        self.span = layout.repeats[0][1] // self.run
+
         # Stay clear of the frame's end: the last burst of a stream has nothing after it.
-        latest_end = layout.length - size - 2 * self.reach - profile.ofdm.prefix
+        latest_end = layout.length - size - 2 * self.reach - prefix
         later = [run for run in layout.repeats[1:MAX_REPEATS] if run[1] <= latest_end]
-        self._repeats = [layout.repeats[0], *later]
-        self.window = self._repeats[-1][1] + size + 2 * self.reach
+        end = layout.repeats[0][1]
+        pattern = [(0 if later else layout.starts[0], end, _PREAMBLE)]
+        for run in later:
+            pattern += [(end, run[0], _NEITHER), (*run, _PREFIX)]
+            end = run[1]
+        self._pattern = np.array(pattern + [(0, layout.starts[0], _PREFIX)] * (not later), np.int32)
+        self.window = end + size + 2 * self.reach
+        samples = sum(last - first for first, last in later) or layout.starts[0]
+        self._antenna_noise = (min(samples, layout.repeats[0][1]) + 1) ** -0.5
 
-        self._body = np.zeros(self._repeats[-1][1], bool)  # the part that only a preamble repeats
-        self._body[layout.starts[0] : layout.repeats[0][1]] = True
-        self._repeated = np.zeros_like(self._body)
-        for first, end in self._repeats:
-            self._repeated[first:end] = True
-        self._prefixes = self._repeated & ~self._body
-        self._prefixes[: layout.repeats[0][1]] &= not later  # the data's, if the frame has any
-        self._training = [
-            symbol
-            for symbol in range(profile.pilots.symbols)
-            if layout.starts[symbol] <= self._repeats[-1][1]
-        ]
+        symbols = int((layout.starts[: profile.pilots.symbols] <= end).sum())
+        self._training = training = training_of(profile, symbols)
+        # Each series of pilots scores 1 on average by chance.
+        self._chance = training.series + math.sqrt(training.series)
+        self._present = training.series + 3 * math.sqrt(training.series) + 2
+        self._significant = 10 + 0.6 * profile.users
+        self._verifiable = training.expected_score - self._chance > 1.2 * self._significant
+        turns = np.exp(2j * np.pi * np.arange(training.delays) / training.delays)
+        self._centroid = np.array([turns, np.ones(training.delays)], np.complex64)
 
-    def lock(self, samples: np.ndarray) -> Lock | None:
-        size = self._profile.ofdm.subcarriers
-        samples = _levelled(samples)
-        axes = samples.view(np.float32)
-        products = np.einsum("im,im->i", samples[:-size].conj(), samples[size:])
-        energy = np.einsum("im,im->i", axes, axes)
-        energy = (energy[:-size] + energy[size:]) / 2
+    def threshold(self, antennas: int) -> float:
+        """The least coherence of a preamble that is not taken for noise."""
+        return DEVIATIONS / math.sqrt((self.run - 1) * self.span * antennas)
 
-        # Anything steady, such as a tone, repeats everywhere alike and drops out with the mean.
-        running = np.concatenate([[0], np.cumsum(products - products.mean(), dtype=complex)])
-        shifts = np.arange(2 * self.reach + 1)
-        match = sum(running[shifts + end] - running[shifts + first] for first, end in self._repeats)
-        centre = int(np.argmax(np.abs(match)))
-
-        def coherence(chosen: np.ndarray) -> complex:
-            at = centre + np.flatnonzero(chosen)
-            return complex(products[at].sum() / (energy[at].sum() + 1e-20))
-
-        steady = coherence(~self._repeated)
-        body, prefixes = coherence(self._body) - steady, coherence(self._prefixes) - steady
-        strength = abs(body)
+    def lock(self, samples: np.ndarray, first: int, mirrored: bool = False) -> Lock | None:
+        """`samples` [sample, antenna or beam] begin at position `first` of the stream."""
+        antennas, training = samples.shape[1], self._training
+        measured, shift = np.empty((5, antennas), np.complex64), np.empty(1, np.float32)
+        level, coherence = measured[:2], measured[2:]
+        kernels.match_repeats(
+            self._size, 2 * self.reach + 1, self._pattern, samples, level, coherence, shift
+        )
+        live = int(np.count_nonzero(level[1])) or 1
+        body, prefixes, steady = (total / live for total in coherence.sum(axis=1).tolist())
+        body, prefixes = body - steady, prefixes - steady
         # In a frame both repeat, and alike. Data alone repeat only in their prefixes, and a tone
         # that switches on or off fools only the body.
-        alike = (prefixes * body.conjugate()).real > 0.3 * strength**2
-        if not alike or strength < max(self._threshold, 0.6 * abs(prefixes)):
+        alike = (prefixes * body.conjugate()).real > 0.3 * abs(body) ** 2
+        if not alike or abs(body) < max(self.threshold(live), 0.6 * abs(prefixes)):
             return None
-        background = steady if abs(steady) > self._threshold else 0
-        offset = float(np.angle(coherence(self._repeated) - background)) / (2 * math.pi)
-        return Lock(centre + self._first_path(samples, centre, offset), offset, strength)
 
-    def _first_path(self, samples: np.ndarray, centre: int, offset: float) -> int:
-        """Repetition finds the middle of the delay spread; the pilots show where it begins."""
-        layout, size = self._profile.layout, self._profile.ofdm.subcarriers
-        pilots = (layout.pilots * layout.own_pilots)[:, self._training]
-        unaliased = pilots.any(axis=1).sum(axis=1).min() * size // len(layout.bins)
-        span = max(min(self._profile.ofdm.prefix, unaliased), 2)
-        lead = min(span // 2, centre + layout.starts[0])
+        centre = int(shift[0])
+        lead = min(training.delays // 2, centre + int(training.starts[0]))
+        starts = training.starts + (centre - lead)
+        offset = cmath.phase(body + prefixes) / math.tau
+        pilots = self._pilots(samples, level, starts, offset)
+        score, whole, flipped, scores = self._best_hypothesis(pilots.spectra, mirrored)
+        if flipped:
+            return self.lock(samples.conj(), first, True)
+        if whole:
+            offset += whole
+            pilots = self._pilots(samples, level, starts, offset)
 
-        times = centre - lead + layout.starts[self._training, None] + np.arange(size)
-        turned = samples[times] * np.exp(-2j * np.pi * offset * times / size)[..., None]
-        grid = np.fft.fft(turned, axis=1)[:, layout.bins]
-        steering = np.exp(2j * np.pi * np.outer(np.arange(span), layout.bins) / size)
-        profile = np.zeros(span)
-        for sent in pilots:
-            used = np.flatnonzero(sent.any(axis=0))
-            weights = sent[:, used].conj() / power(sent[:, used]).sum(axis=0)
-            response = np.einsum("tk,tkm->km", weights, grid[:, used])
-            profile += power(steering[:, used] @ response).sum(axis=1)
+        users = tuple(user for user in range(self._users) if scores[user] > self._present)
+        senders = users or range(self._users)
+        midway, spread = _midway(pilots.products, users)
+        if abs(midway) > 0.05:  # the users are apart, and the strongest was taken for the middle
+            offset += midway
+            pilots = self._pilots(samples, level, starts, offset)
+            midway, spread = _midway(pilots.products, users)
+        bound = sum(pilots.bounds[user].real for user in senders) + 1e-20
+        repetition = sum(abs(pilots.products[user]) for user in senders) / bound
 
-        floor = np.sort(profile)[span // 8]
-        strong = profile >= floor + FIRST_PATH * (profile.max() - floor)
-        first = lead - 1 if not strong[: lead + 3].any() else int(strong[1:].argmax()) + 1
-        return int(first - lead)
+        profile = self._delay_profile(pilots)
+        absent, tonal = self._antenna_faults(coherence, level[1])
+        convincing = score > 1.5 or not self._verifiable
+        return Lock(
+            start=first + centre + _first_path(profile.sum(axis=1).tolist(), lead),
+            frequency_offset=offset + midway,
+            coherence=abs(body),
+            repetition=repetition,
+            score=score,
+            matched=score > 1 or not self._verifiable,
+            clear=convincing and repetition > CLEAR_REPETITION and abs(steady) < STEADY,
+            users=users,
+            user_spread=spread,
+            mirrored=mirrored,
+            mirrored_users=tuple(
+                user
+                for user, own in enumerate(scores[self._users :])
+                if own > max(self._present, 2 * scores[user])
+            ),
+            absent=absent,
+            uneven=self._is_uneven(profile),
+            tonal=tonal,
+        )
+
+    def _pilots(
+        self, samples: np.ndarray, level: np.ndarray, starts: np.ndarray, offset: float
+    ) -> _Pilots:
+        training = self._training
+        spectra = empty((*training.pilots.shape[1:], samples.shape[1]), np.complex64)
+        repetition = np.empty((2, *spectra.shape[:2]), np.complex64)
+        kernels.pilot_spectra(offset, starts, training.groups, level, samples, spectra, repetition)
+        return _Pilots(spectra, *repetition.reshape(2, -1).dot(training.own_bins).tolist())
+
+    def _best_hypothesis(
+        self, spectra: np.ndarray, mirrored: bool
+    ) -> tuple[float, int, bool, list[float]]:
+        """Its score, whole subcarriers of offset, whether it is mirrored, and each user's score."""
+        scores = np.empty((2 * self._users, 2 * MAX_SHIFT + 1), np.float32)
+        kernels.pilot_scores(*self._training.pairs, spectra, scores)
+        excess = np.maximum(scores - self._chance, 0).reshape(2, self._users, -1).sum(axis=1)
+        totals = excess[: 2 - mirrored].ravel().tolist()
+        # Some sequences, such as Zadoff and Chu's, match at every shift: then none is assumed.
+        best, plain = max(totals), totals[MAX_SHIFT]
+        chosen = totals.index(best) if best > max(self._significant, 1.5 * plain) else MAX_SHIFT
+        flipped, column = divmod(chosen, 2 * MAX_SHIFT + 1)
+        score = totals[chosen] / self._significant
+        return score, column - MAX_SHIFT, bool(flipped), scores[:, column].tolist()
+
+    def _delay_profile(self, pilots: _Pilots) -> np.ndarray:
+        training, weights = self._training, self._training.inverse
+        if len(training.times) > 1:  # each user's own offset has turned its later pilots
+            turns = np.exp(-1j * np.outer(np.angle(pilots.products), training.times))
+            weights = weights * turns.astype(np.complex64)[..., None]
+        profile = np.empty((training.delays, pilots.spectra.shape[2]), np.float32)
+        kernels.delay_profile(weights, pilots.spectra, profile)
+        return profile
+
+    def _antenna_faults(
+        self, coherence: np.ndarray, gains: np.ndarray
+    ) -> tuple[frozenset[int], bool]:
+        body, prefixes, steady = np.abs(coherence).tolist()
+        tonal, floor = max(steady) > 2 * STEADY, ABSENT_SHARE * max(body)
+        if tonal or floor < 2 * self._antenna_noise or min(body + prefixes) > floor:
+            return frozenset(), tonal
+        missing = (np.minimum(body, prefixes) < floor) & (gains != 0)
+        return frozenset(np.flatnonzero(missing).tolist()), False
+
+    def _is_uneven(self, profile: np.ndarray) -> bool:
+        """Each antenna's mean delay is an angle here, so that the floor of noise cancels."""
+        turned, total = self._centroid.dot(profile).tolist()
+        centroids = [a / b for a, b in zip(turned, total, strict=True) if b]
+        mean, size = sum(centroids), sum(map(abs, centroids))
+        return abs(mean) < 0.8 * size or any((c * mean.conjugate()).real < 0 for c in centroids)
 
 
-def _levelled(samples: np.ndarray) -> np.ndarray:
-    """Without DC, and with every live antenna at unit power."""
-    samples = samples - samples.mean(axis=0)
-    samples *= 1 / max(float(np.abs(samples.view(np.float32)).max()), 1e-30)
-    level = power(samples).mean(axis=0)
-    return samples * np.where(level > 1e-10, 1 / np.sqrt(level + 1e-20), 0).astype(np.float32)
+def _midway(products: list[complex], users: tuple[int, ...]) -> tuple[float, float]:
+    """The middle and the width of the range of the users' offsets, in subcarriers."""
+    turns = [products[user] for user in users if products[user]] or [sum(products)]
+    offsets = [cmath.phase(turn) / math.tau for turn in turns]
+    return (max(offsets) + min(offsets)) / 2, max(offsets) - min(offsets)
+
+
+def _first_path(powers: list[float], lead: int) -> int:
+    """Repetition finds the middle of the delay spread, at `lead`; this finds where it begins."""
+    floor = sorted(powers)[len(powers) // 8]
+    strong = floor + FIRST_PATH * (max(powers) - floor)
+    if max(powers[: lead + 3]) < strong:
+        return -1
+    return next((delay for delay in range(1, len(powers)) if powers[delay] >= strong), 1) - lead

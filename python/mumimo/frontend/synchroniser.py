@@ -1,156 +1,152 @@
 """Finds frames in a stream of samples. The result does not depend on how the stream is cut up."""
 
-from collections import deque
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import kernels
-from ..errors import InputError
+from .. import limits
+from ..errors import InputError, check_range
+from ..link.profile import Profile
 from ..link.profile_files import ProfileLike, load_profile
-from .acquisition import Acquisition, Lock
+from .buffer import finite
+from .extraction import FoundFrame, extract
 from .health import Health
+from .resampling import Conversion, Resampler
+from .scanner import Candidate, Scanner
 
-RUN = 16  # samples; the scan has this resolution
-#: Noise alone passes this many standard deviations about once in ten million tries.
-DEVIATIONS = 4.0
+__all__ = ["Candidate", "FoundFrame", "Synchroniser"]
 
 
-@dataclass(frozen=True)
-class FoundFrame:
-    samples: np.ndarray  # [sample, antenna], less DC and the common frequency offset
-    start: int  # in the stream
-    frequency_offset: float  # subcarriers
+class _Reading:
+    """One way to take the stream: as it is, or resampled and retuned."""
+
+    def __init__(self, profile: Profile, conversion: Conversion, first: int) -> None:
+        self.conversion = conversion
+        self.scanner = Scanner(profile, Health(), conversion.length(first))
+        converts = conversion.ratio != 1 or conversion.centre
+        self._resampler = Resampler(conversion, profile.antennas, first) if converts else None
+
+    def scan(self, samples: np.ndarray | None) -> list[Candidate]:
+        """None ends the stream. Starts are counted in the input."""
+        resampler, scanner, ratio = self._resampler, self.scanner, self.conversion.ratio
+        if resampler is None:
+            return scanner.flush() if samples is None else scanner.push(samples)
+        if samples is None:
+            found = scanner.push(resampler.flush()) + scanner.flush()
+        else:
+            found = scanner.push(resampler.push(samples))
+        return [frame._replace(start=round(frame.start * ratio)) for frame in found]
 
 
 class Synchroniser:
-    """Scans for the preamble's repetition, summed over the array, and checks each candidate."""
+    """`push` gives each frame, corrected. It is `scan`, then `extract` and `health.note`.
 
-    def __init__(self, profile: ProfileLike) -> None:
+    `sample_rate` is the stream's, and `centre` is where the signal lies in it, both in Hz. A
+    stream at another rate than the profile's is both resampled and taken as it is, for a waveform
+    that was played at that rate too; the first frame decides. Several centres are tried likewise.
+    `first` is the position of the first sample, for one that joins a stream midway.
+    """
+
+    def __init__(
+        self,
+        profile: ProfileLike,
+        sample_rate: float | None = None,
+        centre: float | Sequence[float] = 0.0,
+        first: int = 0,
+    ) -> None:
         self.profile = profile = load_profile(profile)
+        self.first = first
         if not profile.frame.preamble:
             raise InputError(f"profile {profile.name} has no preamble (frame.preamble) to find")
-        self.health = Health()
-        self._runs = profile.layout.repeats[0][1] // RUN  # the preamble's repeated part
-        self._threshold = DEVIATIONS / np.sqrt((RUN - 1) * self._runs * profile.antennas)
-        self._acquisition = Acquisition(profile, self._threshold)
+        self.sample_rate = rate = profile.sample_rate if sample_rate is None else sample_rate
+        check_range("the sample rate", rate, 1e-3, 1e12)
+        centres = [float(value) for value in np.atleast_1d(centre)]
+        conversions = [Conversion(rate, rate, centres[0])]
+        ratio = rate / profile.sample_rate
+        if 1e-9 < abs(math.log(ratio)) <= math.log(limits.RESAMPLING_RATIO):
+            conversions += [Conversion(rate, profile.sample_rate, value) for value in centres]
+        self._readings = [_Reading(profile, conversion, first) for conversion in conversions]
+        self.health = self._readings[0].scanner.health
+        #: After this many samples, one that joined midway gives what an unbroken one does...
+        self.memory = math.ceil(2 * profile.frame_length * max(c.ratio for c in conversions))
 
-        # The stream is preceded by silence, so that a frame may start at its first sample.
-        lead = 2 * self._runs + 2 * self._acquisition.reach // RUN + 2
-        self._origin = -lead * RUN  # the stream position of buffer[0], always a whole run
-        self._buffer = np.zeros((lead * RUN, profile.antennas), np.complex64)
-        self._coherence = np.zeros(0, np.complex64)  # of each run, from the origin
-        self._next_run = -(self._runs // 2)
-        self._lookback = max(self._runs + self._runs // 2, self._acquisition.reach // RUN + 1)
-        self._waiting: deque[Lock] = deque()  # found, but not yet wholly received
-        self._latest: Lock | None = None
-        self._breaks: deque[int] = deque()
+    @property
+    def is_forgetful(self) -> bool:
+        """...as long as this holds: it has learned of no antenna that is out of step."""
+        return all(reading.scanner.is_plain for reading in self._readings)
+
+    @property
+    def conversion(self) -> Conversion:
+        """How the stream is taken: as it is, until a frame shows otherwise."""
+        return self._readings[0].conversion
+
+    @property
+    def settled(self) -> int:
+        """No frame that is yet to be given starts before this position."""
+        return min(math.floor(r.scanner.settled * r.conversion.ratio) for r in self._readings)
+
+    @property
+    def unfinished(self) -> int:
+        """Frames that have begun but not ended."""
+        return max(reading.scanner.unfinished for reading in self._readings)
 
     def mark_overflow(self, position: int) -> None:
         """Samples are missing just before `position`, which has not been pushed yet."""
         self.health.overflows += 1
-        self._breaks.append(position)
+        for reading in self._readings:
+            reading.scanner.mark_overflow(round(position / reading.conversion.ratio))
 
     def push(self, samples: np.ndarray) -> list[FoundFrame]:
         """Take more samples [sample, antenna], and give the frames that they complete."""
+        return self._extracted(self.scan(samples))
+
+    def finish(self) -> list[FoundFrame]:
+        """End the stream, and give the frames that were waiting for what might follow them."""
+        return self._extracted(self.flush())
+
+    def scan(self, samples: np.ndarray) -> list[Candidate]:
+        """The serial part of `push`. The frames may be views of `samples`."""
         if np.ndim(samples) != 2 or np.shape(samples)[1] != self.profile.antennas:
             raise InputError(
                 f"profile {self.profile.name} takes [sample, {self.profile.antennas} antennas], "
                 f"not shape {np.shape(samples)}"
             )
-        kept = len(self._buffer)
-        self._buffer = np.concatenate([self._buffer, samples], dtype=np.complex64)
-        self._zero_bad_samples(self._buffer[kept:])
-        self._measure()
-        self._scan()
-        frames = self._complete_frames()
-        self._forget()
+        samples, bad = finite(samples)
+        self.health.bad_samples += bad
+        return self._read(samples)
+
+    def flush(self) -> list[Candidate]:
+        """The serial part of `finish`."""
+        found = self._read(None)
+        self.health.partial_frames = self.unfinished
+        return found
+
+    def _read(self, samples: np.ndarray | None) -> list[Candidate]:
+        self._readings[0].scanner.health = self.health
+        found = {reading: reading.scan(samples) for reading in self._readings}
+        if len(found) > 1 and any(found.values()):
+            self._choose(min(frames[0].start for frames in found.values() if frames))
+        frames = found[self._readings[0]]
+        self.health.resampled_frames += len(frames) * (self.conversion.ratio != 1)
         return frames
 
-    @property
-    def settled(self) -> int:
-        """No frame that is yet to be given starts before this position."""
-        return self._origin
+    def _choose(self, start: int) -> None:
+        """Rates that are nearly equal both find the frame; its preamble repeats best at the true."""
 
-    @property
-    def unfinished(self) -> int:
-        """Frames that have begun but not ended."""
-        return len(self._waiting)
+        def merit(reading: _Reading) -> float:
+            lock, ratio = reading.scanner.first_lock, reading.conversion.ratio
+            near = lock and abs(lock.start - start / ratio) < self.profile.ofdm.subcarriers
+            return lock.repetition if lock and near else -1
 
-    def _zero_bad_samples(self, samples: np.ndarray) -> None:
-        axes = samples.view(np.float32).ravel()
-        if not np.einsum("i,i", axes, axes) < np.inf:  # one quick pass, and rarely a second
-            with np.errstate(all="ignore"):
-                bad = ~(np.abs(samples) < 1e30)
-            samples[bad] = 0
-            self.health.bad_samples += int(bad.sum())
+        chosen = max(self._readings, key=merit)
+        if chosen is not self._readings[0]:
+            self.health.foreign_preambles = 0
+            self.health.add(chosen.scanner.health)
+        self._readings = [chosen]
 
-    def _measure(self) -> None:
-        lag, done = self.profile.ofdm.subcarriers, len(self._coherence)
-        fresh = np.empty(max((len(self._buffer) - lag) // RUN - done, 0), np.complex64)
-        if len(fresh):
-            kernels.lag_coherence(RUN, lag, self._buffer[done * RUN :], fresh)
-            self._coherence = np.concatenate([self._coherence, fresh])
-
-    def _scan(self) -> None:
-        """Examine each run at which the repetition over a preamble's length peaks."""
-        runs, half, acquisition = self._runs, self._runs // 2, self._acquisition
-        origin = self._origin // RUN
-        first = self._next_run - origin
-        end = min(
-            len(self._coherence) - runs - half + 1,
-            (len(self._buffer) - acquisition.window + acquisition.reach) // RUN + 1,
-        )
-        if end <= first:
-            return
-        covered = self._coherence[first - half - runs : end + half + runs - 1]
-        level = sliding_window_view(covered, runs).mean(axis=1)
-        # It must also be new: a tone, like a row of prefixes, repeats as well just before.
-        metric = np.minimum(np.abs(level[runs:]), np.abs(level[runs:] - level[:-runs]))
-        for index in np.flatnonzero(metric[half:][: end - first] > self._threshold).tolist():
-            if metric[index : index + 2 * half + 1].argmax() == half:
-                self._examine((origin + first + index) * RUN, float(metric[index + half]))
-        self._next_run = origin + end
-
-    def _examine(self, position: int, metric: float) -> None:
-        profile, latest, acquisition = self.profile, self._latest, self._acquisition
-        since = position - latest.start if latest else np.inf
-        if since < profile.layout.starts[profile.pilots.symbols - 1] + profile.ofdm.prefix:
-            return  # the rest of the training that was just found
-        if latest and since < profile.frame_length - 2 * RUN and metric < latest.coherence / 2:
-            return  # too faint to be anything but that frame's data
-        first = position - acquisition.reach
-        lock = acquisition.lock(self._buffer[first - self._origin :][: acquisition.window])
-        if lock is not None:
-            self._latest = lock._replace(start=first + lock.start)
-            self._waiting.append(self._latest)
-            if latest and self._latest.start < latest.start + profile.frame_length - RUN:
-                self.health.interrupted_frames += 1
-
-    def _complete_frames(self) -> list[FoundFrame]:
-        profile, frames = self.profile, []
-        needed = profile.frame_length - profile.channel.early  # no DFT window reaches further
-        while self._waiting and self._waiting[0].start + needed <= self._origin + len(self._buffer):
-            start, offset, _ = self._waiting.popleft()
-            if any(start < position < start + needed for position in self._breaks):
-                self.health.frames_lost_to_overflow += 1
-                continue
-            raw = self._buffer[start - self._origin :][:needed]
-            self.health.inspect(raw)
-            turns = np.exp(-2j * np.pi * offset / profile.ofdm.subcarriers * np.arange(needed))
-            samples = np.zeros((profile.frame_length, profile.antennas), np.complex64)
-            np.subtract(raw, raw.mean(axis=0), out=samples[:needed])
-            samples[:needed] *= turns.astype(np.complex64)[:, None]
-            frames.append(FoundFrame(samples, start, offset))
+    def _extracted(self, candidates: list[Candidate]) -> list[FoundFrame]:
+        frames = [extract(self.profile, candidate) for candidate in candidates]
+        for frame in frames:
+            self.health.note(frame.condition)
         return frames
-
-    def _forget(self) -> None:
-        keep = self._next_run - self._lookback - self.profile.ofdm.prefix // RUN - 1
-        if self._waiting:
-            keep = min(keep, self._waiting[0].start // RUN)
-        drop = max(keep - self._origin // RUN, 0)
-        self._buffer, self._coherence = self._buffer[drop * RUN :], self._coherence[drop:]
-        self._origin += drop * RUN
-        while self._breaks and self._breaks[0] < self._origin:
-            self._breaks.popleft()

@@ -1,0 +1,105 @@
+"""The error of the sample clock, from how far a repeated pilot symbol has drifted."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import kernels
+from ..kernels.memory import empty
+from ..link.profile import Profile
+from .acquisition import Lock
+from .training import training_of
+
+#: The largest error that is believed. A radio that rounds 1.92 MS/s to 1.923 is 1600 ppm off.
+MAX_ERROR = 2.5e-3
+#: A drift of fewer samples than this over the frame turns no subcarrier by over 0.03 radians.
+NEGLIGIBLE_DRIFT = 0.01
+_ONE_GROUP = np.zeros(2, np.int32)
+
+
+class _Drift(NamedTuple):
+    samples: float
+    deviation: float
+    coherence: float
+
+
+class _Tables(NamedTuple):
+    own: np.ndarray  # [user, bin]: true on its pilots in the first symbol
+    slope: np.ndarray  # [bin]: radians for one sample of delay, about the band's middle
+    last: int  # the last symbol that repeats the first
+
+
+@lru_cache(maxsize=16)
+def _tables(profile: Profile) -> _Tables:
+    layout, own = profile.layout, training_of(profile, 2).pilots[:, 0] != 0
+    slope = 2 * np.pi * np.fft.fftfreq(layout.size)
+    same = (layout.pilots == layout.pilots[:, :1]).all(axis=(0, 2)) & ~layout.is_data.any(axis=1)
+    slope -= slope[layout.bins].mean()
+    return _Tables(own, slope.astype(np.float32), int(np.flatnonzero(same)[-1]))
+
+
+def clock_error(profile: Profile, samples: np.ndarray, level: np.ndarray, lock: Lock) -> float:
+    """How many more samples a frame has than it should, as a share; 0 unless that is certain.
+
+    The closing pilot tells it best. Without one, or if the channel has changed by then, the
+    preamble's two symbols tell it roughly, and that is used only where the drift is large.
+    """
+    layout, tables = profile.layout, _tables(profile)
+    starts = (layout.starts - profile.channel.early).tolist()
+    own = tables.own[list(lock.users)] if 0 < len(lock.users) < profile.users else tables.own
+
+    def drift(symbol: int, moved: int = 0) -> _Drift:
+        pair = np.array([starts[0], min(starts[symbol] + moved, len(samples) - layout.size)])
+        windows, gains = samples, level
+        if lock.combiner is not None:
+            windows = samples[(pair[:, None] + np.arange(layout.size)).ravel()] @ lock.combiner
+            gains = np.array([0 * windows[0], 1 / (windows.std(axis=0) + 1e-30)], np.complex64)
+        at = np.array(pair if windows is samples else [0, layout.size], np.int32)
+        spectra = empty((1, layout.size, windows.shape[1]), np.complex64)
+        repetition = np.empty((2, 1, layout.size), np.complex64)
+        kernels.pilot_spectra(0.0, at, _ONE_GROUP, gains, windows, spectra, repetition)
+        products, bounds = repetition * own
+        fit = _fit(products, lock.repetition * float(bounds.real.sum()), tables.slope)
+        return fit._replace(samples=fit.samples + int(pair[1]) - starts[symbol])
+
+    span = starts[tables.last] - starts[0]
+    fine = drift(tables.last) if tables.last > 1 else _Drift(0, 0, 0)
+    if fine.coherence < 0.7:
+        rough = drift(1)
+        error = rough.samples / layout.size if abs(rough.samples) > 5 * rough.deviation else 0.0
+        if abs(error) > MAX_ERROR:
+            return 0.0
+        if tables.last > 1 and round(error * span):
+            fine = drift(tables.last, round(error * span))
+        if fine.coherence < 0.6:
+            return error if abs(error) * layout.length > 0.2 else 0.0
+    certain = max(3 * fine.deviation, NEGLIGIBLE_DRIFT) < abs(fine.samples) < MAX_ERROR * span
+    return fine.samples / span if certain else 0.0
+
+
+def _fit(products: np.ndarray, expected: float, slope: np.ndarray) -> _Drift:
+    """The delay that explains the phases of `products` [user, bin], each user's own aside."""
+    coarse, totals = 0.0, products.sum(axis=1)
+    sizes = np.abs(totals)
+    if sizes.sum() < 0.9 * expected:  # too steep for the small angles below
+        count = 8 * len(slope)
+        padded = np.zeros((len(products), count), np.complex64)
+        padded[:, np.rint(np.fft.fftfreq(len(slope)) * len(slope)).astype(int)] = products
+        # A comb of pilots matches again at a delay of one over its spacing.
+        reach = max(4 * int(np.count_nonzero(products, axis=1).max()), 1)
+        delays = np.arange(-reach, reach)
+        coarse = float(delays[np.abs(np.fft.ifft(padded)).sum(axis=0)[delays].argmax()] / 8)
+        products = products * np.exp(1j * coarse * slope)
+        totals = products.sum(axis=1)
+        sizes = np.abs(totals)
+    aligned = (totals.conj() / (sizes + 1e-30)).dot(products)
+    errors = aligned.imag * slope
+    weight = float(aligned.real.dot(slope * slope))
+    if not weight > 0:
+        return _Drift(0, 0, 0)
+    delay = -float(errors.sum()) / weight
+    errors += delay * aligned.real * slope * slope
+    deviation = math.sqrt(errors.dot(errors)) / weight
+    return _Drift(coarse + delay, deviation, float(sizes.sum()) / (expected + 1e-30))
