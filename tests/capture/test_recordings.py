@@ -17,8 +17,8 @@ from recording_files import encoded, write_sigmf
 from support import radio_stream
 
 from gnuradio import mumimo
-from gnuradio.mumimo.blocks.flowgraphs import Decoding
 from gnuradio.mumimo.channel.impairments import TESTBED
+from gnuradio.mumimo.study.decoding import Decoding
 
 SIGMF_TYPES = [
     f"c{k}_{end}" for k in ("f32", "f64", "i16", "u16", "i32", "u32") for end in ("le", "be")

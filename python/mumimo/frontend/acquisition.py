@@ -45,6 +45,9 @@ class Lock(NamedTuple):
     interfered: bool = False  # a strong wideband interferer was nulled
     combiner: np.ndarray | None = None  # [antenna, beam]: what nulled it
 
+    def is_better(self, other: "Lock") -> bool:
+        return self.score * self.repetition > other.score * other.repetition
+
 
 class _Pilots(NamedTuple):
     spectra: np.ndarray  # [group, bin, antenna]
@@ -135,14 +138,16 @@ class Acquisition:
 
         profile = self._delay_profile(pilots)
         absent, tonal = self._antenna_faults(coherence, level[1])
-        convincing = score > 1.5 or not self._verifiable
+        # A window that catches only the edge of a preamble shows its pilots, but not twice.
+        matched = (score > 1 or not self._verifiable) and repetition > abs(body) / 2
+        convincing = matched and (score > 1.5 or not self._verifiable)
         return Lock(
             start=first + centre + _first_path(profile.sum(axis=1).tolist(), lead),
             frequency_offset=offset + midway,
             coherence=abs(body),
             repetition=repetition,
             score=score,
-            matched=score > 1 or not self._verifiable,
+            matched=matched,
             clear=convincing and repetition > CLEAR_REPETITION and abs(steady) < STEADY,
             users=users,
             user_spread=spread,

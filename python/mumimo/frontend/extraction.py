@@ -1,4 +1,4 @@
-"""The parallel stage of synchronisation: one frame as it was received, to one fit for a receiver."""
+"""The parallel stage of synchronisation: a frame as received, to one fit for a receiver."""
 
 import math
 from dataclasses import dataclass, field

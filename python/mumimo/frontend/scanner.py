@@ -55,6 +55,7 @@ class Scanner:
         # All that is decided about a frame must be so by its end, since nothing may follow it.
         self._due = min(self._needed - acquisition.reach, max(24 * size, acquisition.window + size))
         self._due_plain = acquisition.window - acquisition.reach
+        self._guard = layout.repeats[0][1] + size  # two locks this near are of one frame
         self._step = min(max(self._due - self._ahead, run), 2 * size)
         self._hop = max(self._due - self._ahead - 2 * size, 4 * size) // run * run
         frames = min(HISTORY_FRAMES * layout.length, HISTORY_VALUES // profile.antennas)
@@ -101,9 +102,9 @@ class Scanner:
         return min(self._floor, lock.start + alignment.earliest)
 
     @property
-    def is_plain(self) -> bool:
-        """No antenna is delayed or set aside."""
-        return self._alignment.is_plain
+    def is_in_step(self) -> bool:
+        """No antenna is delayed or set aside, and no large part of the array has missed a frame."""
+        return self._alignment.is_plain and not self._skew.is_wary
 
     @property
     def unfinished(self) -> int:
@@ -164,9 +165,12 @@ class Scanner:
             room = period - self._length
             disturbed = latest.interfered or latest.tonal
             lock = None
-            if steady and -self._slack <= room < self._needed - self._due_plain:
-                if not latest.absent:
-                    lock = yield from self._examine(latest.start + period, disturbed)
+            if (
+                steady
+                and -self._slack <= room < self._needed - self._due_plain
+                and not latest.absent
+            ):
+                lock = yield from self._examine(latest.start + period, disturbed)
             # Within a frame, anything much fainter than its preamble is its own data.
             threshold = max(self._threshold, latest.coherence / 2)
             if lock := lock or (yield from self._scan(position, end, threshold)):
@@ -185,7 +189,7 @@ class Scanner:
 
     def _scan(self, position: int, end: int, threshold: float) -> Search:
         """Examine each peak of the preamble's repetition, summed over the array."""
-        run, guard = self._acquisition.run, self._size + 2 * self._profile.ofdm.prefix
+        run, guard = self._acquisition.run, self._guard
         position += -position % run
         while position < end:
             yield min(position + self._step, end) + self._ahead
@@ -196,11 +200,11 @@ class Scanner:
                 position = last + -last % run
                 continue
             if lock := (yield from self._examine(peak, False)):
-                # A closing pilot just before a preamble can pass for one, but less well.
+                # What comes just before a preamble, such as a closing pilot, can pass for one.
                 if guard + self._ahead <= self._due_plain:
                     rival, metric = self._peak(peak + run, peak + guard, metric)
                     other = (yield from self._examine(rival, False)) if metric else None
-                    return other if other and other.score > lock.score else lock
+                    return other if other and other.is_better(lock) else lock
                 return lock
             position = peak + run
         return None
@@ -245,11 +249,11 @@ class Scanner:
         peaks = [peak for peak in peaks if position - self._acquisition.run <= peak[0] < end]
         best: Lock | None = None
         for peak, metric in peaks:
-            if best and peak > best.start + self._size + 2 * self._profile.ofdm.prefix:
+            if best and peak > best.start + self._guard:
                 break
             if metric > max(other for _, other in peaks) / 3:
                 lock = yield from self._examine(peak, True)
-                best = lock if lock and (best is None or lock.score > best.score) else best
+                best = lock if lock and (best is None or lock.is_better(best)) else best
         return best
 
     def _in_step(self, lock: Lock) -> Generator[int, None, tuple[Lock, bool]]:

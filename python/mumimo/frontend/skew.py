@@ -53,6 +53,7 @@ class SkewWatch:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._pause = self._wait = 0
+        self.is_wary = False  # a quarter of the array has missed a frame
         self._explained: frozenset[int] = frozenset()  # absent, but not found at any delay
         self._absent_for: dict[int, frozenset[int]] = {}  # in each user's latest frame
 
@@ -71,6 +72,7 @@ class SkewWatch:
             self._absent_for.clear()
 
     def accepted(self, lock: Lock) -> None:
+        self.is_wary |= 4 * len(lock.absent) >= self._profile.antennas
         if lock.absent or self._absent_for:
             self._absent_for |= dict.fromkeys(lock.users, lock.absent)
 

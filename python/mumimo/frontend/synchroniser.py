@@ -17,6 +17,8 @@ from .scanner import Candidate, Scanner
 
 __all__ = ["Candidate", "FoundFrame", "Synchroniser"]
 
+MEMORY_FRAMES = 2
+
 
 class _Reading:
     """One way to take the stream: as it is, or resampled and retuned."""
@@ -68,13 +70,15 @@ class Synchroniser:
             conversions += [Conversion(rate, profile.sample_rate, value) for value in centres]
         self._readings = [_Reading(profile, conversion, first) for conversion in conversions]
         self.health = self._readings[0].scanner.health
-        #: After this many samples, one that joined midway gives what an unbroken one does...
-        self.memory = math.ceil(2 * profile.frame_length * max(c.ratio for c in conversions))
+        #: After this many samples, one that joined midway gives what an unbroken one does.
+        self.memory = math.ceil(
+            MEMORY_FRAMES * profile.frame_length * max(c.ratio for c in conversions)
+        )
 
     @property
     def is_forgetful(self) -> bool:
-        """...as long as this holds: it has learned of no antenna that is out of step."""
-        return all(reading.scanner.is_plain for reading in self._readings)
+        """Whether `memory` holds: there has been no sign of antennas that are out of step."""
+        return all(reading.scanner.is_in_step for reading in self._readings)
 
     @property
     def conversion(self) -> Conversion:
@@ -132,7 +136,7 @@ class Synchroniser:
         return frames
 
     def _choose(self, start: int) -> None:
-        """Rates that are nearly equal both find the frame; its preamble repeats best at the true."""
+        """Two nearly equal rates both find the frame, but it repeats best at the true one."""
 
         def merit(reading: _Reading) -> float:
             lock, ratio = reading.scanner.first_lock, reading.conversion.ratio

@@ -61,7 +61,7 @@ def _refined(samples: np.ndarray, frequency: float, step: float, weights: np.nda
 def remove_tones(
     profile: Profile, samples: np.ndarray, weights: np.ndarray, dc: float, expected: bool
 ) -> list[float]:
-    """In place on [sample, antenna]. Gives the tones' frequencies, from -0.5 to 0.5 cycles a sample.
+    """In place on [sample, antenna]. Gives the tones' frequencies, in cycles a sample.
 
     `weights` [antenna] level the antennas' powers. What was DC now lies at frequency `dc`, and is
     fitted again, since a tone beside it biases a plain mean.

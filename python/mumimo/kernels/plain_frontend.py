@@ -25,7 +25,7 @@ def lag_coherence(run_length: int, lag: int, samples: np.ndarray, coherence: np.
 def find_preamble(
     run_length: int, lag: int, span: int, threshold: float, samples: np.ndarray, found: np.ndarray
 ) -> None:
-    """The first run whose metric is above `threshold` and highest within span // 2, and that metric.
+    """The first run whose metric tops `threshold` and all within span // 2, and that metric.
 
     With c[r] the mean of `lag_coherence` over antennas and `span` runs from r, the metric is
     min(|c[r]|, |c[r] - c[r - span]|): a tone, like a row of prefixes, repeats just before as well.

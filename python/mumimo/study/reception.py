@@ -1,6 +1,5 @@
 """Receiving batches of frames on workers, whether their samples are made or recorded."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import tee
@@ -38,10 +37,7 @@ class Reception(Run):
         self.search_seconds = 0.0  # the synchroniser's CPU time
 
     def summary(self) -> dict[str, Any]:
-        counts: dict[str, Any] = {
-            key: sorted(value) if isinstance(value, Counter) else value
-            for key, value in vars(self.health).items()
-        }
+        counts = self.health.summary()
         counts["bad_samples"] += self.tally.bad_samples
         return self.tally.summary() | {
             "receiver_cpu_seconds": self.tally.cpu_seconds + self.search_seconds,
@@ -72,8 +68,7 @@ class Reception(Run):
     def _add(self, outcome: Outcome) -> None:
         self.tally.add(outcome.received)
         self.search_seconds += outcome.search_seconds
-        for key, value in vars(outcome.health).items():
-            setattr(self.health, key, getattr(self.health, key) + value)
+        self.health.add(outcome.health)
 
 
 def batches(frames: int, longest: int, shortest: int = 1) -> Iterator[tuple[int, int]]:
