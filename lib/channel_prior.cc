@@ -41,7 +41,7 @@ void run(Path, const LearnPrior job)
 {
     static thread_local Scratch<Natural> evidence_store;
     static thread_local Scratch<Real> energy_store;
-    const Index taps = job.taps, users = job.users, beams = job.columns * job.rows;
+    const Index taps = job.taps, users = job.users, beams = job.panels * job.columns * job.rows;
     const Index blocks = vectors_for(beams);
     Natural* evidence = evidence_store.get(blocks * taps);
     Real* energy = energy_store.get(blocks * taps); // E|h|^2

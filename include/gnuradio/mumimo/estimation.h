@@ -60,7 +60,7 @@ MUMIMO_KERNEL(SolveTaps);
 
 /// EM steps on the prior variance beam_power[user, beam] * pdp[tap, user].
 struct LearnPrior {
-    Index taps, users, columns, rows;
+    Index taps, users, panels, columns, rows;
     int steps;
     bool directional;    // otherwise all of a user's beams share one power
     NaturalsIn evidence; // [tap, user, beam]

@@ -62,10 +62,10 @@ void learn_prior(int steps, bool directional, Pair evidence, Array beam_power, A
                  Pair belief)
 {
     Arguments a;
-    auto* power = a.out<float>(beam_power, "beam_power", "NCR");
+    auto* power = a.out<float>(beam_power, "beam_power", "NPCR");
     auto* delays = a.out<float>(pdp, "pdp", "LN");
-    a.fix('M', a['C'] * a['R']);
-    a.run(LearnPrior{a['L'], a['N'], a['C'], a['R'], steps, directional,
+    a.fix('M', a['P'] * a['C'] * a['R']);
+    a.run(LearnPrior{a['L'], a['N'], a['P'], a['C'], a['R'], steps, directional,
                      a.naturals(evidence, "evidence", "LNM"), power, delays,
                      a.gaussians_out(belief, "belief", "LNM")});
 }

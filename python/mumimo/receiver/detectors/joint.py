@@ -11,6 +11,10 @@ from .distortion import NoDistortion
 
 #: A symbol whose variance is under this is taken as known.
 CERTAIN = 0.05
+#: Users whose channels have more than this squared correlation, as on a line of sight, can trade
+#: part of them unnoticed by the data. The estimate's variance misses that error, so their
+#: evidence is given this weight.
+ALIKE, ALIKE_WEIGHT = 0.5, 0.85
 
 
 class JointDetector:
@@ -33,6 +37,7 @@ class JointDetector:
         self._misfit = empty((2, frame.profile.antennas), np.float32)
         self._distortion = distortion or NoDistortion()
         self._first = True
+        self._alike: list[int] | None = None
 
     def detect(self, channel: Gaussian) -> Natural:
         self._channel = channel.mean
@@ -48,7 +53,13 @@ class JointDetector:
             self._gram,
             self._matched,
         )
-        return self._distortion.widen(self._separate())
+        evidence = self._separate()
+        if self._alike is None and not self._first:
+            self._alike = _alike_users(self._gram) if channel.variance.any() else []
+        for user in self._alike or []:
+            for part in evidence:
+                part[user] *= np.float32(ALIKE_WEIGHT)
+        return self._distortion.widen(evidence)
 
     def feed_back(self, symbols: Symbols) -> Natural | None:
         self._distortion.learn(symbols)
@@ -86,6 +97,14 @@ class JointDetector:
             self._ends, gram, self._matched, prior, extrinsic, self._mean, covariance
         )
         return extrinsic
+
+
+def _alike_users(gram: np.ndarray) -> list[int]:
+    """From the lower triangle of G [user, user, subcarrier]."""
+    axes = gram.view(np.float32)
+    overlap, energy = np.einsum("njk,njk->nj", axes, axes), np.einsum("nnk->nk", gram.real)
+    alike = np.tril(overlap > ALIKE * energy @ energy.T, -1)
+    return np.flatnonzero(alike.any(axis=0) | alike.any(axis=1)).tolist()
 
 
 class LinearDetector(JointDetector):
