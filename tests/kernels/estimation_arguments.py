@@ -26,6 +26,7 @@ class Arguments(RandomArrays):
         return self.K, self.bins, *inputs, self.gaussian("LNM"), self.gaussian("SNM")
 
     def learn_prior(self):
-        self.M = self.T * self.Q
-        state = self.real("NTQ"), self.real("LN")
+        self.P = 1 + self.L % 2
+        self.M = self.P * self.T * self.Q
+        state = self.real("NPTQ"), self.real("LN")
         return 3, bool(self.N % 2), self.natural("LNM", 9), *state, self.gaussian("LNM")

@@ -58,7 +58,7 @@ struct SolveTaps {
 };
 MUMIMO_KERNEL(SolveTaps);
 
-/// EM steps on the prior variance beam_power[user, beam] * pdp[tap, user].
+/// EM steps on the prior variance beam_power[user, panel, column, row] * pdp[tap, user].
 struct LearnPrior {
     Index taps, users, panels, columns, rows;
     int steps;

@@ -110,7 +110,7 @@ def learn_prior(
     pdp: np.ndarray,
     belief: Gaussian,
 ) -> None:
-    """EM on the taps' variance beam_power[user, column, row] * pdp[tap, user].
+    """EM on the taps' variance beam_power[user, panel, column, row] * pdp[tap, user].
 
     Unless `directional`, a user's beams share one power, and this is the paper's PDP learning.
     """
@@ -125,7 +125,7 @@ def learn_prior(
         flat_power[:] = (belief.energy / pdp[..., None]).mean(axis=0).clip(1e-12)
         if not directional:
             flat_power[:] = flat_power.mean(axis=1, keepdims=True)
-        for axis in (1, 2):
+        for axis in (2, 3):
             if beam_power.shape[axis] > 4:
                 neighbours = np.roll(beam_power, 1, axis) + np.roll(beam_power, -1, axis)
                 beam_power[:] = 0.8 * beam_power + 0.1 * neighbours

@@ -1,5 +1,7 @@
 """OFDM with a unitary DFT. Columns are users or antennas."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import kernels
@@ -10,14 +12,24 @@ from .layout import FrameLayout
 def modulate(layout: FrameLayout, grid: np.ndarray, gain: float = 1.0) -> np.ndarray:
     """[symbol, subcarrier, column] to [sample, column], prefixes included."""
     size = layout.size
-    grid = np.ascontiguousarray(grid, np.complex64)
-    samples = empty((layout.length, grid.shape[2]), np.complex64)
-    for values, start, prefix in zip(grid, layout.starts, layout.prefixes, strict=True):
-        # The inverse DFT at time n is the forward one at -n, and the prefix is negative time.
-        times = np.arange(prefix, -size, -1, dtype=np.int32) % np.int32(size)
-        out = samples[start - prefix : start + size]
-        kernels.partial_dft(size, gain * size**-0.5, layout.bins, times, values, out)
-    return samples
+    symbols, _, columns = grid.shape
+    # All symbols go through one call, so that even a single user fills the vector lanes.
+    values = np.ascontiguousarray(grid.swapaxes(0, 1), np.complex64).reshape(-1, symbols * columns)
+    # The inverse DFT at time n is the forward one at -n.
+    times = np.arange(0, -size, -1, dtype=np.int32) % np.int32(size)
+    periods = empty((size, symbols * columns), np.complex64)
+    kernels.partial_dft(size, gain * size**-0.5, layout.bins, times, values, periods)
+    samples = empty((layout.length, columns), np.complex64)
+    return periods.reshape(-1, columns).take(_sample_order(layout), 0, samples, "clip")
+
+
+@lru_cache(maxsize=16)
+def _sample_order(layout: FrameLayout) -> np.ndarray:
+    """[sample]: its flat index in [time within a period, symbol]. A prefix is negative time."""
+    prefixes, size = layout.prefixes.tolist(), layout.size
+    return np.concatenate(
+        [np.arange(-prefix, size) % size * len(prefixes) + t for t, prefix in enumerate(prefixes)]
+    )
 
 
 def demodulate(

@@ -100,9 +100,9 @@ class Decoder:
 
         return decode_after_all
 
-    def prior_llr(self, index: int, uncoded: bool = False) -> np.ndarray:
+    def prior_llr(self, index: int) -> np.ndarray:
         """[bit, word, symbol] of one code."""
-        if self.has_decoded and not uncoded:
+        if self.has_decoded:
             return self.codes[index].extrinsic()
         words = self.streams.code_words[index]
         return zeros((words.constellation.bits, *words.elements.shape), np.float32)
@@ -112,15 +112,21 @@ class Decoder:
         if isinstance(evidence, np.ndarray):
             return self._symbols_from_table(evidence)
         all_words, shape = self.streams.code_words, self.streams.pilots.shape
-        each = [
-            moments(self._gather(index, evidence), self.prior_llr(index, uncoded))
-            for index in range(len(all_words))
-        ]
+        coded = self.has_decoded and not uncoded
+        each = [self._moments(index, evidence, coded) for index in range(len(all_words))]
         if all_words[0].elements.size == self.streams.pilots.size and _in_grid_order(all_words[0]):
             from_code, belief = (Gaussian(*(a.reshape(shape) for a in part)) for part in each[0])
         else:
             from_code, belief = (self._scatter(parts) for parts in zip(*each, strict=True))
         return Symbols(evidence, from_code, belief, self._prior_planes)
+
+    def _moments(self, index: int, evidence: Natural, coded: bool) -> tuple[Gaussian, Gaussian]:
+        own, words = self._gather(index, evidence), self.streams.code_words[index]
+        if coded:
+            return moments(own, self.codes[index].extrinsic())
+        belief = Gaussian.empty(words.elements.shape)
+        kernels.symbol_beliefs(words.constellation.bits, own, belief)
+        return Gaussian.centred(words.elements.shape), belief
 
     def _gather(self, index: int, evidence: Natural) -> Natural:
         if evidence is not self._latest:
@@ -143,7 +149,8 @@ class Decoder:
     def _demap(self, index: int, evidence: Natural) -> None:
         words = self.streams.code_words[index]
         self._llr[index] = empty((words.constellation.bits, *words.elements.shape), np.float32)
-        kernels.demap(self._gather(index, evidence), self.prior_llr(index), self._llr[index])
+        prior = self.codes[index].extrinsic() if self.has_decoded else None
+        kernels.demap(self._gather(index, evidence), prior, self._llr[index])
 
     def _hopeless(self, index: int, evidence: Natural) -> bool:
         words, precision = self.streams.code_words[index], self._gather(index, evidence).precision

@@ -10,7 +10,6 @@ from .. import kernels
 from ..link import ofdm
 from ..link.profile import Profile
 from ..link.truth import Truth
-from .beams import angular_spectrum as angular_spectrum
 from .beams import beam_transform
 
 #: The least noise assumed, relative to the received power. Single precision resolves no less.

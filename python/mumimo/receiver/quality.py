@@ -13,6 +13,9 @@ from .turbo import Iterate
 
 #: At most this many symbols of a stream are measured, which leaves an error of about 0.1 dB.
 SAMPLES = 2048
+#: Symbols with under this share of a cell's error are clean, whatever a failing code makes of
+#: them: it may simply be the wrong code.
+CLUSTERED = 0.25
 
 
 class _Sample(NamedTuple):
@@ -52,14 +55,20 @@ def measure_quality(iterate: Iterate | None, streams: int) -> tuple[np.ndarray, 
     if iterate is None:  # no iteration came out finite
         return np.full(streams, -100.0), np.full(streams, 100.0)
     decoder, errors = iterate.decoder, np.ones((4, streams))
+    clustered = np.zeros(streams, bool)
     for index, sample in enumerate(_samples(decoder.streams)):
         sums = np.empty((4, len(sample.on_grid)), np.float32)
         bits = decoder.streams.code_words[index].constellation.bits
         kernels.symbol_errors(bits, *_sampled_symbols(iterate, index, sample), sums)
         errors[:, sample.streams.ravel()] = sums
+        if decoder.streams.code_words[index].has_crc:
+            # Noise fills a point's cell with an error of 1 / (points - 1).
+            failed = ~decoder.codes[index].done[:, None]
+            clustered[sample.streams] = failed & (errors[3, sample.streams] < CLUSTERED / (2**bits - 1))
     by_code, its_deviation, by_belief, from_nearest = errors
     cautious = np.fmax(by_belief, by_code - 2 * its_deviation)
     error = np.where(its_deviation < 0.08 * by_code, by_code, cautious)
+    error = np.where(clustered, from_nearest, error)
     decibels = 10 * np.log10(np.fmax(np.fmin([error, from_nearest], 1e10), 1e-10))
     return -decibels[0], decibels[1]
 

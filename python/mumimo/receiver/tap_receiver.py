@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, log
 from ..kernels.messages import Gaussian, Natural
 from ..link.frame_streams import detected_symbols
 from ..link.ofdm import frequency_response
@@ -80,6 +80,8 @@ class TapReceiver:
         self, samples: Conditioned, truth: Truth | None, iterations: int, history: bool
     ) -> Result:
         options, memory = self._options, self._memory
+        if truth is not None and truth.impulse_response is not None:
+            _warn_of_still_truth(options.recipe.name)
 
         def view(noise: np.ndarray | None, beams: bool) -> Observation:
             frame = observe(self._profile, *samples[:2], noise, options.per_antenna_noise, beams)
@@ -132,6 +134,15 @@ class TapReceiver:
             result.frequency_offset = tracker.offsets()
         result.iterations, result.diverged, result.history = rule.iterations, rule.diverged, steps
         return result
+
+
+@cache
+def _warn_of_still_truth(name: str) -> None:
+    log.warning(
+        "%s is told only the taps of mid-frame, but this channel moves or has fractional delays, "
+        "so it is no bound here; known-channel with follow_channel is",
+        name,
+    )
 
 
 def _payloads(

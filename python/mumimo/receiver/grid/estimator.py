@@ -51,7 +51,7 @@ class GridEstimator:
         self._subbands, motion = subbands_of(frame.streams), frame.motion
         power = motion.power[:, None].repeat(len(frame.noise), axis=1)
         self.prior = ChannelPrior(
-            self._subbands.flat, power, motion.turns, frame.streams.transmitters, frame.beams
+            self._subbands.nominal, power, motion.turns, frame.streams.transmitters, frame.beams
         )
         # Where the pilots cannot show how fast the channel moves, the data must be able to.
         self._probing = bool(motion.baseline.min() < LONG_BASELINE)

@@ -19,6 +19,8 @@ OVERSAMPLING, MARGIN = 1.3, 2
 #: How many delays a sub-band resolves: at most if it is the only one, and otherwise.
 RESOLVED_ALONE, RESOLVED = 27, 16
 MAX_WIDTH = 600
+#: How far the first guess at the PDP falls across the range, in nepers.
+DECAY = 3.0
 #: The share of a sub-band, on each side, that only supports the estimate of the rest.
 OVERLAP = 0.1
 
@@ -44,9 +46,11 @@ class Subbands:
         step = 1 / (OVERSAMPLING * width)
         size = math.ceil(spread / step) + 1 + 2 * MARGIN
         self.delays = sum(delays) / 2 + step * (np.arange(size) - (size - 1) / 2)
-        #: [delay]: the prior of a channel about which only the range of its delays is known.
-        self.flat = np.where(np.abs(self.delays - sum(delays) / 2) < spread / 2 + step, 1, 0.1)
-        self.flat /= self.flat.sum()
+        #: [delay]: a first guess at the PDP. It falls, so that of two delays which a comb of
+        #: pilots cannot tell apart, the earlier is believed.
+        self.nominal = np.exp(-DECAY * np.abs(self.delays - delays[0]) / (spread + step))
+        self.nominal[np.abs(self.delays - sum(delays) / 2) > spread / 2 + step] *= 0.1
+        self.nominal /= self.nominal.sum()
 
         self._subcarriers, self._bands = len(frequencies), []
         middles = frequencies[0] - 0.5 + np.linspace(width / 2, span - width / 2, count)
