@@ -28,7 +28,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(rest) + 1:
                 names = [node.module] if node.module else [alias.name for alias in node.names]
                 crossings |= {(home, name.partition(".")[0]) for name in names}
-    assert ("cli", "blocks") in crossings
+    assert ("cli", "study") in crossings
     assert [(a, b) for a, b in crossings if b in rank and rank[b] >= rank[a]] == []
 
 

@@ -64,6 +64,8 @@ class Attempt:
         count, power = len(streams.pilots), frame.motion.power
         if power.min() < 0.03 * power.max():  # perhaps a silent stream, and only leakage
             return False
+        if np.less(*self.estimator.powers()).any():  # a low rate needs less than noise gives
+            return False
         error = float(self.estimator.response.variance.mean(axis=2).sum(axis=0).max())
         gain = max(len(frame.noise) - count + 1, 1) / (float(frame.noise[0]) + error)
         return all(

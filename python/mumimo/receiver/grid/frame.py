@@ -87,15 +87,18 @@ def observe_grid(
         gain = np.sqrt(common / noise)
         snapshots.view(np.float32)[...] *= gain.astype(np.float32)[:, None]
         motion = measure_motion(streams, snapshots, common, estimate.samples, options.track_phase)
-        if not (rounds_left and leaks(streams, motion.offset[motion.power > 0.01 * common])):
+        # A silent stream's offset is that of noise, or of what its partners leave.
+        audible = motion.power > max(0.01 * common, 1e-3 * motion.power.max())
+        offsets = np.where(audible, motion.offset, motion.offset[motion.power.argmax()])
+        if not (rounds_left and audible.any() and leaks(streams, offsets)):
             break
-        unmixed = unmix_pilots(streams, heard, motion.offset)
+        unmixed = unmix_pilots(streams, heard, offsets)
 
     def normalised(values: np.ndarray) -> np.ndarray:
         return _normalised(values.reshape(antennas, -1), gain, beams).reshape(values.shape)
 
     if heard is not pilots and unmixed is not heard:
-        pilots = unmix_pilots(streams, pilots, motion.offset)
+        pilots = unmix_pilots(streams, pilots, offsets)
     learning = "each" if options.per_antenna_noise and not beams else "common"
     return GridFrame(
         streams,

@@ -103,8 +103,8 @@ def measure_motion(
     axes = snapshots.view(np.float32).reshape(*snapshots.shape[:2], -1)
     gains = np.einsum("njk,njk->nj", training.energy, training.energy) + 1e-30
     floors = noise * training.energy.sum(axis=2) / gains
-    for place in training.partners:
-        floors[place] /= 2
+    for place, cancellation in training.partners.items():
+        floors[place] *= cancellation.noise_share
     totals = np.einsum("njx,njx->nj", axes, axes) / (antennas * gains)
     powers = np.maximum(totals - floors, 0.02 * floors + 1e-20)
 

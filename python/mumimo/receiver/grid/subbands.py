@@ -43,7 +43,8 @@ class Subbands:
             widest = RESOLVED / max(spread, RESOLVED / MAX_WIDTH)
             count = math.ceil((span / widest - 2 * OVERLAP) / (1 - 2 * OVERLAP))
             width = span / (count * (1 - 2 * OVERLAP) + 2 * OVERLAP)
-        step = 1 / (OVERSAMPLING * width)
+        # Coarse steps would carry a narrow band's margin out to where its pilots alias.
+        step = min(1 / (OVERSAMPLING * width), spread / 8 or math.inf)
         size = math.ceil(spread / step) + 1 + 2 * MARGIN
         self.delays = sum(delays) / 2 + step * (np.arange(size) - (size - 1) / 2)
         #: [delay]: a first guess at the PDP. It falls, so that of two delays which a comb of
