@@ -58,7 +58,8 @@ class error_counter(FrameBlock):
                 tally.count_channel(*(ports.taps_from_items(self._profile, t) for t in frame[2:]))
         if self._window and latest:
             errors = np.maximum(np.sum(list(latest), axis=0, keepdims=True), 0.5)
-            self.emit(0, np.log10(errors / (len(latest) * self._profile.payload_bits)))
+            sizes = np.maximum(self._profile.payload_sizes, 1)
+            self.emit(0, np.log10(errors / (len(latest) * sizes)))
 
     def stop(self) -> bool:
         if self._verbose:

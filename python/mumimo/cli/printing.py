@@ -50,9 +50,9 @@ def print_users(users: Sequence[Mapping[str, Any]], leave_out: Sequence[str] = (
 
 
 def describe(profile: "Profile") -> str:
-    return (
-        f"{profile.name}: {profile.users} users, {profile.antennas} antennas, {profile.modulation}"
-    )
+    each = profile.modulation
+    modulation = each if isinstance(each, str) else "/".join(each)
+    return f"{profile.name}: {profile.users} users, {profile.antennas} antennas, {modulation}"
 
 
 def boost_note(profile: "Profile") -> str:

@@ -11,6 +11,7 @@ from ..channel.randomness import payload_bits
 from ..errors import InputError, check_count
 from ..link.nr.profile import NrProfile
 from ..link.nr.transmitter import NrTransmitter
+from ..link.packets import zero_padded
 from ..link.profile_files import ProfileLike, load_profile
 from ..link.transmitter import Transmitter
 from ..link.truth import Truth
@@ -62,7 +63,8 @@ class Scenario:
         )
 
     def bits(self, frame: int) -> np.ndarray:
-        return payload_bits(self.seed, frame, self.profile.users, self.profile.payload_bits)
+        bits = payload_bits(self.seed, frame, self.profile.users, self.profile.payload_bits)
+        return zero_padded(bits, self.profile.payload_sizes)
 
     def frames(self, count: int, first: int = 0) -> Iterator[SimulatedFrame]:
         check_count("frames", count, 0)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..link.packets import zero_padded
 from ..link.profile import Profile
 from ..link.truth import Truth, channel_error
 from ..receiver.result import Result
@@ -54,7 +55,8 @@ class ErrorTally(Tally):
         self, sent: np.ndarray, decided: np.ndarray, active: np.ndarray | bool = True
     ) -> np.ndarray:
         """Add a frame of bits [user, bit], and give each user's errors in it."""
-        errors = np.count_nonzero(sent != decided, axis=1) * active
+        wrong = zero_padded(sent != decided, self.profile.payload_sizes)
+        errors = np.count_nonzero(wrong, axis=1) * active
         self.frames += 1
         self.lost_frames += int(errors.sum() > LOST)
         self.sent += active
@@ -81,7 +83,7 @@ class ErrorTally(Tally):
 
     @property
     def bits(self) -> int:
-        return int(self.sent.sum()) * self.profile.payload_bits
+        return int(self.sent @ self.profile.payload_sizes)
 
     @property
     def ber(self) -> float:
@@ -97,7 +99,7 @@ class ErrorTally(Tally):
             {
                 "user": user,
                 "bit_errors": int(self.bit_errors[user]),
-                "ber": mean(self.bit_errors[user], sent * self.profile.payload_bits),
+                "ber": mean(self.bit_errors[user], sent * self.profile.payload_sizes[user]),
                 "frame_errors": int(self.frame_errors[user]),
                 "nmse_db": decibels(self._nmse_sum[user] / estimates) if estimates else None,
             }
@@ -171,7 +173,7 @@ class ReceiverTally(Tally):
             users.append(row)
         return {
             "frames": self.frames,
-            "bits": int((self._present * self.profile.payload_bits).sum()),
+            "bits": int(self._present @ self.profile.payload_sizes),
             "mean_iterations": mean(self.iterations, self.frames),
             "diverged_frames": self.diverged,
             "receiver_cpu_seconds": self.cpu_seconds,
