@@ -15,6 +15,9 @@ namespace
 /// The rows that involve every information bit and no extension parity bit.
 constexpr Index core_rows = 4;
 
+/// So many vectors of checks advance together, because one alone would wait on `box_plus`.
+constexpr Index most_together = lanes == 16 ? 4 : 3;
+
 /// The reliability of the sum of two bits: min(a, b) - f(|a - b|) + f(a + b), where
 /// f(x) = ln(1 + exp(-x)) is taken as the parabola max(128 - x, 0)^2 / 512 in soft bits.
 MUMIMO_INLINE Shorts box_plus(Shorts a, Shorts b)
@@ -58,8 +61,9 @@ public:
         for (Index e = 0; e < edges_; ++e) {
             const Edge edge = graph.edges[e];
             targets_[e] = static_cast<std::int32_t>(edge.column * pitch_);
-            for (Index v = 0; v < vectors_; ++v)
-                sources_[v * edges_ + e] = static_cast<std::int32_t>(source(edge, v));
+            each_source(edge, [&](Index v, Index at) {
+                sources_[e * vectors_ + v] = static_cast<std::int32_t>(at);
+            });
             rotation_[edge.column] = edge.shift;
         }
         for (Index lane = 0; lane < short_lanes; ++lane)
@@ -73,7 +77,7 @@ public:
             total = static_cast<SoftBit>(received[at] + (extrinsic ? extrinsic[at] : 0));
         });
         for (Index column = 0; column < graph_.columns; ++column)
-            store(totals_ + column * pitch_ + lifting_, load(totals_ + column * pitch_));
+            repeat_start(totals_ + column * pitch_);
         std::fill_n(messages_, edges_ * vectors_, Shorts{});
         for (Index e = 0; messages && e < edges_; ++e)
             std::copy_n(messages + e * lifting_, lifting_, messages_of(e));
@@ -95,15 +99,11 @@ public:
         Checks checks[max_lifting / short_lanes];
         for (std::size_t row = 0; row + 1 < row_starts_.size(); ++row) {
             const Index first = row_starts_[row], end = row_starts_[row + 1];
-            Index v = 0;
-            for (; v + 2 <= vectors_; v += 2)
-                gather<2>(first, end, v, checks + v);
-            if (v < vectors_)
-                gather<1>(first, end, v, checks + v);
-            for (v = vectors_ - 1; v > 0; --v)
-                scatter<false>(first, end, v, checks[v]);
-            scatter<true>(first, end, 0, checks[0]);
-            for (v = 0; v < vectors_; ++v)
+            gather<most_together>(first, end, 0, checks);
+            scatter<most_together>(first, end, 0, checks);
+            for (Index e = first; e < end; ++e)
+                repeat_start(totals_ + targets_[e]);
+            for (Index v = 0; v < vectors_; ++v)
                 unsatisfied -= within(v, checks[v].parity >> 15);
         }
         return sum(unsatisfied);
@@ -113,13 +113,12 @@ public:
     {
         const Index rows = std::min<Index>(core_rows, Index(row_starts_.size()) - 1);
         for (Index row = 0; row < rows; ++row) {
-            Shorts unsatisfied{};
-            for (Index v = 0; v < vectors_; ++v) {
-                Shorts parity{};
-                for (Index e = row_starts_[row]; e < row_starts_[row + 1]; ++e)
-                    parity ^= load(totals_ + source(graph_.edges[e], v));
-                unsatisfied |= within(v, parity >> 15);
-            }
+            Shorts parity[max_lifting / short_lanes] = {}, unsatisfied{};
+            for (Index e = row_starts_[row]; e < row_starts_[row + 1]; ++e)
+                each_source(graph_.edges[e],
+                            [&](Index v, Index at) { parity[v] ^= load(totals_ + at); });
+            for (Index v = 0; v < vectors_; ++v)
+                unsatisfied |= within(v, parity[v] >> 15);
             if (sum(unsatisfied))
                 return false;
         }
@@ -140,17 +139,24 @@ public:
 
 private:
     SoftBit* messages_of(Index e) { return reinterpret_cast<SoftBit*>(messages_ + e * vectors_); }
+    MUMIMO_INLINE void repeat_start(SoftBit* column) const
+    {
+        store(column + lifting_, load(column));
+    }
     MUMIMO_INLINE Shorts within(Index v, Shorts x) const
     {
         return v + 1 < vectors_ ? x : x & last_lanes_;
     }
 
-    /// Where the bits of an edge's vector `v` of checks begin among the totals.
-    MUMIMO_INLINE Index source(Edge edge, Index v) const
+    /// Calls visit(v, where its bits begin among the totals) for each vector of an edge's checks.
+    template <class Visit>
+    MUMIMO_INLINE void each_source(Edge edge, Visit visit) const
     {
+        const Index lifting = lifting_, vectors = vectors_, column = edge.column * pitch_;
         Index at = edge.shift - rotation_[edge.column];
-        at += v * short_lanes + (at < 0 ? lifting_ : 0);
-        return edge.column * pitch_ + (at < lifting_ ? at : at - lifting_);
+        at += at < 0 ? lifting : 0;
+        for (Index v = 0; v < vectors; ++v, at += short_lanes)
+            visit(v, column + (at < lifting ? at : at - lifting));
     }
 
     /// Calls visit(index in the code word, total) for the first `count` bits, between passes.
@@ -168,59 +174,76 @@ private:
         }
     }
 
-    /// Replaces the checks' messages by those from their bits. Several vectors advance together,
-    /// because one alone would wait on the latency of `box_plus`.
+    /// Replaces a row's messages by those from its bits, from vector `v` on.
     template <Index together>
-    MUMIMO_INLINE void gather(Index first, Index end, Index v, Checks* result)
+    __attribute__((noinline)) void gather(Index first, Index end, Index v, Checks* checks)
     {
-        const Index vectors = vectors_, edges = edges_;
+        const Index vectors = vectors_;
         const SoftBit* totals = totals_;
-        const std::int32_t* sources = sources_ + v * edges;
-        Shorts* messages = messages_ + v;
-        const auto from_bit = [&](Index e, Index i) {
-            Shorts& message = messages[e * vectors + i];
-            return message = load(totals + sources[i * edges + e]) - message;
-        };
-        Shorts parity[together], weakest[together], remaining[together];
-        for (Index i = 0; i < together; ++i) {
-            const Shorts a = from_bit(first, i), b = from_bit(first + 1, i);
-            parity[i] = a ^ b;
-            weakest[i] = min(abs(a), abs(b));
-            remaining[i] = min(max(abs(a), abs(b)), Shorts{} + soft_limit);
-        }
-        for (Index e = first + 2; e < end; ++e)
-#pragma GCC unroll 2
+        for (; v + together <= vectors; v += together) {
+            const std::int32_t* sources = sources_ + v;
+            Shorts* messages = messages_ + v;
+            const auto from_bit = [&](Index e, Index i) {
+                Shorts& message = messages[e * vectors + i];
+                return message = load(totals + sources[e * vectors + i]) - message;
+            };
+            Shorts parity[together], weakest[together], remaining[together];
+#pragma GCC unroll 4
             for (Index i = 0; i < together; ++i) {
-                const Shorts message = from_bit(e, i), reliability = abs(message);
-                parity[i] ^= message;
-                remaining[i] = box_plus(remaining[i], max(weakest[i], reliability));
-                weakest[i] = min(weakest[i], reliability);
+                const Shorts a = from_bit(first, i), b = from_bit(first + 1, i);
+                parity[i] = a ^ b;
+                weakest[i] = min(abs(a), abs(b));
+                remaining[i] = min(max(abs(a), abs(b)), Shorts{} + soft_limit);
             }
-        for (Index i = 0; i < together; ++i)
-            result[i] = {parity[i], weakest[i], remaining[i]};
+            for (Index e = first + 2; e < end; ++e)
+#pragma GCC unroll 4
+                for (Index i = 0; i < together; ++i) {
+                    const Shorts message = from_bit(e, i), reliability = abs(message);
+                    parity[i] ^= message;
+                    remaining[i] = box_plus(remaining[i], max(weakest[i], reliability));
+                    weakest[i] = min(weakest[i], reliability);
+                }
+#pragma GCC unroll 4
+            for (Index i = 0; i < together; ++i)
+                checks[v + i] = {parity[i], weakest[i], remaining[i]};
+        }
+        if constexpr (together > 1)
+            if (v < vectors)
+                gather<together - 1>(first, end, v, checks);
     }
 
     /// Replaces the bits' messages by the checks' replies, and renews the totals.
-    template <bool is_first_vector>
-    MUMIMO_INLINE void scatter(Index first, Index end, Index v, const Checks& checks)
+    template <Index together>
+    __attribute__((noinline)) void scatter(Index first, Index end, Index v, const Checks* checks)
     {
-        const Index vectors = vectors_, lifting = lifting_;
-        SoftBit* totals = totals_ + v * short_lanes;
+        const Index vectors = vectors_;
         const std::int32_t* targets = targets_;
-        Shorts* messages = messages_ + v;
-        const Shorts weakest = checks.weakest, odd = checks.parity >> 15;
-        const Shorts to_weakest = (checks.remaining ^ odd) - odd;
-        const Shorts to_others = (box_plus(checks.remaining, weakest) ^ odd) - odd;
-        for (Index e = first; e < end; ++e) {
-            const Shorts message = messages[e * vectors];
-            const Shorts if_positive = abs(message) == weakest ? to_weakest : to_others;
-            const Shorts reply = message < 0 ? -if_positive : if_positive;
-            SoftBit* target = totals + targets[e];
-            messages[e * vectors] = reply;
-            store(target, message + reply);
-            if (is_first_vector)
-                store(target + lifting, message + reply);
+        for (; v + together <= vectors; v += together) {
+            SoftBit* totals = totals_ + v * short_lanes;
+            Shorts* messages = messages_ + v;
+            Shorts weakest[together], to_weakest[together], to_others[together];
+#pragma GCC unroll 4
+            for (Index i = 0; i < together; ++i) {
+                const Checks& known = checks[v + i];
+                weakest[i] = known.weakest;
+                to_weakest[i] = with_sign(known.remaining, known.parity);
+                to_others[i] = with_sign(box_plus(known.remaining, known.weakest), known.parity);
+            }
+            for (Index e = first; e < end; ++e) {
+                SoftBit* target = totals + targets[e];
+#pragma GCC unroll 4
+                for (Index i = 0; i < together; ++i) {
+                    const Shorts message = messages[e * vectors + i];
+                    const Shorts reply = with_sign(
+                        abs(message) == weakest[i] ? to_weakest[i] : to_others[i], message);
+                    messages[e * vectors + i] = reply;
+                    store(target + i * short_lanes, message + reply);
+                }
+            }
         }
+        if constexpr (together > 1)
+            if (v < vectors)
+                scatter<together - 1>(first, end, v, checks);
     }
 
     const Graph graph_;
@@ -229,7 +252,7 @@ private:
     std::vector<Index> row_starts_;
     SoftBit* totals_;       // [column, pitch]
     Shorts* messages_;      // [edge, vector]
-    std::int32_t* sources_; // [vector, edge]
+    std::int32_t* sources_; // [edge, vector]
     std::int32_t* targets_; // [edge]
     Shorts last_lanes_;     // those of the last vector that lie within the lifting size
 };

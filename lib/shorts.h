@@ -25,6 +25,16 @@ MUMIMO_INLINE Shorts min(Shorts a, Shorts b) { return a < b ? a : b; }
 MUMIMO_INLINE Shorts max(Shorts a, Shorts b) { return a > b ? a : b; }
 MUMIMO_INLINE Shorts abs(Shorts x) { return x < 0 ? -x : x; }
 
+/// -x where `sign` is negative, and x elsewhere.
+MUMIMO_INLINE Shorts with_sign(Shorts x, Shorts sign)
+{
+#if MUMIMO_LANES == 8
+    return Shorts(_mm256_sign_epi16(__m256i(x), __m256i(sign | 1)));
+#else
+    return sign < 0 ? -x : x;
+#endif
+}
+
 /// max(a - b, 0), for a and b that are not negative.
 MUMIMO_INLINE Shorts excess(Shorts a, Shorts b)
 {

@@ -7,20 +7,31 @@ namespace gr::mumimo
 namespace
 {
 
-/// An LLR of 1. Path metrics then differ by less than 8 * 2 * 240 from that of state 0.
-constexpr float unit = 8;
+/// LLRs are cut to a byte, in eighths. Path metrics then stay within 8 * 2 * 127 of each other.
+constexpr float unit = 8, largest = 127;
 constexpr std::int16_t impossible = -8000;
 /// One vector holds the decisions of this many states, a bit for each.
 constexpr Index group = 16;
 
-void quantise(const float* llr, Index count, std::int16_t* soft)
+void quantise(const float* llr, Index count, std::int8_t* soft)
 {
-    using Halves = std::int16_t __attribute__((vector_size(2 * lanes), aligned(2)));
+    using Bytes = std::int8_t __attribute__((vector_size(lanes), aligned(1)));
     for (Index at = 0; at < count; at += lanes) {
-        const Real x = clip(load(llr + at, count - at), -llr_limit, llr_limit) * unit;
-        *reinterpret_cast<Halves*>(soft + at) =
-            __builtin_convertvector(__builtin_convertvector(x, Integer), Halves);
+        const Real x = clip(load(llr + at, count - at) * unit, -largest, largest);
+        *reinterpret_cast<Bytes*>(soft + at) =
+            __builtin_convertvector(__builtin_convertvector(x, Integer), Bytes);
     }
+}
+
+/// Deinterleaves `count` bits of one window into its lane, and asks for the next tile's slots.
+__attribute__((noinline)) void fill_lane(const std::int8_t* quantised, std::uint32_t last,
+                                         const std::int32_t* slots, Index count, std::int16_t* lane)
+{
+    for (Index at = 0; at < count; at += lanes)
+        prefetch(slots, count + at);
+#pragma GCC unroll 8
+    for (Index bit = 0; bit < count; ++bit)
+        lane[bit * short_lanes] = quantised[std::min(static_cast<std::uint32_t>(slots[bit]), last)];
 }
 
 /// Add, compare and select. `soft` is [step, 2], and `decisions` [step, states / group].
@@ -78,13 +89,13 @@ void trace_back(Index states, Index steps, const Shorts* decisions, Shorts* bran
 
 void run(Path, const Viterbi job)
 {
-    static thread_local Scratch<std::int16_t> quantised_store;
+    static thread_local Scratch<std::int8_t> quantised_store;
     static thread_local Scratch<Shorts> soft_store, decision_store;
     const Index states = Index{1} << job.code.memory;
     int labels[2 << max_code_memory];
     for (unsigned branch = 0; branch < 2 * states; ++branch)
         labels[branch] = label_of(job.code, branch);
-    std::int16_t* quantised = quantised_store.get(job.llr_count + lanes);
+    std::int8_t* quantised = quantised_store.get(job.llr_count + lanes);
     quantise(job.llr, job.llr_count, quantised);
 
     const Windows windows(job.words, job.steps, 8 * std::max(job.code.memory, 6), 1024,
@@ -106,10 +117,9 @@ void run(Path, const Viterbi job)
         // In tiles, so that the vectors being filled stay in the first cache.
         for (Index tile = 0; tile < 2 * steps; tile += 128)
             for (Index lane = 0; lane < used; ++lane)
-#pragma GCC unroll 4
-                for (Index bit = tile; bit < std::min(tile + 128, 2 * steps); ++bit)
-                    numbers[bit * short_lanes + lane] =
-                        quantised[std::min(static_cast<std::uint32_t>(slots[lane][bit]), last)];
+                fill_lane(quantised, last, slots[lane] + tile,
+                          std::min<Index>(128, 2 * steps - tile),
+                          numbers + tile * short_lanes + lane);
         (states == 64 ? forward<64> : forward<0>)(states, labels, steps, soft, opens, decisions);
         trace_back(states, steps, decisions, soft);
         for (Index lane = 0; lane < used; ++lane) {

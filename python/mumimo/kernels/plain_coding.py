@@ -43,7 +43,7 @@ def viterbi(
     """
     states, source, _, sent = _trellis(feedback, forward)
     for places, decided in zip(slots, bits, strict=True):
-        soft = np.trunc(8 * llr[places].clip(-LLR_LIMIT, LLR_LIMIT)).reshape(-1, 2)
+        soft = np.trunc(8 * llr[places]).clip(-127, 127).reshape(-1, 2)
         metric, choices = np.where(np.arange(states), -8000.0, 0), []
         for gamma in soft @ sent.T:
             lower, upper = (metric[source] + gamma).reshape(2, -1)
