@@ -13,6 +13,21 @@ parameters:
   dtype: string
   default: 'ep-joint'
   options: [ep-joint, ep-qa-l, lmmse, ep-qa, bp-ga, bp-mf, bp-mf-m, mfb, known-channel]
+- id: synchronise
+  label: Find frames
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if synchronise else 'part' }
+- id: sample_rate
+  label: Input rate (Hz)
+  dtype: float
+  default: '0'
+  hide: ${ 'part' if synchronise else 'all' }
+- id: frequency_offset
+  label: Signal offset (Hz)
+  dtype: float
+  default: '0'
+  hide: ${ 'part' if synchronise else 'all' }
 - id: noise_variance
   label: Noise variance
   dtype: float
@@ -139,6 +154,8 @@ outputs:
 
 asserts:
 - ${ isinstance(profile, mumimo.Profile) }
+- ${ not synchronise or (profile.frame.preamble and not truth_ports) }
+- ${ sample_rate >= 0 }
 - ${ noise_variance >= 0 }
 - ${ 0 <= iterations <= 100 }
 - ${ 0 <= damping <= 1 }
@@ -161,15 +178,18 @@ templates:
         per_antenna_noise=${per_antenna_noise}, track_channel=${track_channel}, threads=${threads},
         follow_channel=${follow_channel}, reject_interference=${reject_interference},
         outputs=${outputs}, truth_ports=${truth_ports}, real_time=${real_time},
-        max_delay=${max_delay}, min_iterations=${min_iterations})
+        max_delay=${max_delay}, min_iterations=${min_iterations}, synchronise=${synchronise},
+        sample_rate=(${sample_rate}) if ${synchronise} else None,
+        frequency_offset=(${frequency_offset}) if ${synchronise} else 0)
   callbacks:
   - set_receiver(${receiver})
   - set_noise_variance(${noise_variance} or None)
 
 documentation: |-
-  Estimates the channel and decodes every user of each aligned frame. Join a radio's ports with Streams to Vector, and put the Frame Synchroniser before this block.
+  Estimates the channel and decodes every user of each aligned frame. Join a radio's ports with Streams to Vector, and turn on Find frames, or put the Frame Synchroniser before this block.
 
   Receiver: may change while the flowgraph runs. All but ep-joint, ep-qa-l and lmmse need the ground-truth inputs: the emulator's taps and the transmitter's samples.
+  Find frames: the input is a radio's stream. This is faster than a separate Frame Synchroniser, because the workers correct the frames. An input rate of 0 takes the rx_rate tag, or else the profile's rate; the signal offset is where the signal lies in the input.
   Noise variance: 0 learns it.
   Iterations, Damping: 0 takes the receiver's own.
   Noise per antenna: True, False, or None for "if the profile has a preamble".

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from support import small_profile, through, vector_source
+from support import radio_stream, small_profile, through, vector_source
 
 from gnuradio import gr, mumimo
 from gnuradio.mumimo.blocks.pacing import Pacer
@@ -45,6 +45,22 @@ def test_workers_give_what_direct_calls_give_on_every_port_and_message(tmp_path)
         assert pmt.to_python(report)["frame"] == number and seen[number][1] == 144 * number
         np.testing.assert_array_equal(pmt.to_python(report)["taps"], result.taps.ravel())
         np.testing.assert_array_equal(seen[number][0].symbols, result.symbols)
+
+
+@pytest.mark.parametrize(("chunk", "threads"), [(97, 1), (None, 2)])
+def test_the_block_finds_frames_as_a_synchroniser_before_it_does(chunk, threads):
+    profile, samples, _, sent = radio_stream(6, gap=300, common_offset=0.3, mirror=True)
+    chain = [mumimo.frame_synchroniser(profile), mumimo.turbo_receiver(profile, threads=1)]
+    _, expected = through(samples, chain, np.uint8, 4, listen="report")
+    block = mumimo.turbo_receiver(profile, threads=threads, synchronise=True)
+    if threads > 1:
+        block.pool.start()
+    bits, reports = through(samples, [block], np.uint8, 4, chunk, listen="report")
+    np.testing.assert_array_equal(bits, np.concatenate(sent, axis=1).T)
+    assert block.health.mirrored_frames == 6
+    for ours, theirs in zip(map(pmt.to_python, reports), map(pmt.to_python, expected), strict=True):
+        np.testing.assert_equal(ours, theirs)
+        assert ours["diagnosis"].startswith("mirror")
 
 
 def scored(block, samples=SAMPLES):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..errors import InputError
 from ..kernels.messages import power
 from ..link.nr.profile import NrProfile
 from ..link.profile_files import ProfileLike, load_profile
@@ -21,6 +22,7 @@ from .nr_receiver import nr_receiver
 from .pacing import Pacer
 from .parallel import ParallelBlock
 from .reports import Delivery, Reporter, Wanted, output_ports
+from .synchroniser import StreamWatcher
 
 _REAL_TIME_FIGURES = ("capped_frames", "dropped_frames", "latency")
 
@@ -39,6 +41,9 @@ class turbo_receiver(ParallelBlock, FrameBlock):
             (iterations, PDP, angular spectrum).
         truth_ports: Two more inputs, the true taps and the sent samples. A bound needs them.
         on_frame: Called in this process with each Result and its first sample.
+        synchronise: The input is a radio's stream, in which the block finds the frames itself.
+            That leaves less serial work than a `frame_synchroniser` before it does.
+        sample_rate, frequency_offset: With `synchronise`, as for `frame_synchroniser`.
         real_time: Never hold the source back. Under load, cap the iterations, then drop frames.
         max_delay: In real time, the seconds that a frame may wait for a worker.
         min_iterations: In real time, the lowest cap.
@@ -49,8 +54,8 @@ class turbo_receiver(ParallelBlock, FrameBlock):
 
     def __new__(cls, profile: ProfileLike, *arguments: Any, **options: Any) -> Any:
         if isinstance(load_profile(profile), NrProfile):
-            defaults = {"aligned": not options.pop("synchronise", False), "outputs": "bits"}
-            options = defaults | options
+            options.setdefault("aligned", not options.pop("synchronise", False))
+            options.setdefault("outputs", "bits")
             return nr_receiver(profile, *arguments, **options)
         return super().__new__(cls)
 
@@ -63,6 +68,9 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         outputs: str = "bits",
         truth_ports: bool | None = None,
         on_frame: Callable[[Result, int], None] | None = None,
+        synchronise: bool = False,
+        sample_rate: float | None = None,
+        frequency_offset: float = 0.0,
         real_time: bool = False,
         max_delay: float = 0.05,
         min_iterations: int = 2,
@@ -71,8 +79,17 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         self._receiver, self._options = Receiver(profile, receiver, **options), options
         self._profile = profile = self._receiver.profile
         self._has_truth = bool(self._receiver.recipe.oracle) if truth_ports is None else truth_ports
-        if not self._has_truth:
+        if synchronise or not self._has_truth:
             self._receiver.require_blind()
+        if synchronise and self._has_truth:
+            raise InputError("ground-truth inputs need aligned frames; leave out `synchronise`")
+        if not synchronise and (sample_rate or frequency_offset):
+            raise InputError("a sample rate or a frequency offset needs `synchronise`")
+        self._watcher = (
+            StreamWatcher(self, profile, sample_rate, frequency_offset) if synchronise else None
+        )
+        #: With `synchronise`, the counts of what was wrong with the stream.
+        self.health = self._watcher and self._watcher.health
         workers = worker_count(self._receiver, threads)
         pacer: Pacer[Any] = Pacer(
             profile.frame_length / profile.sample_rate, max_delay, min_iterations
@@ -98,6 +115,8 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         self._replace(self._receiver.recipe.name, self._options | {"noise_variance": variance})
 
     def take(self, inputs: list[np.ndarray]) -> bool:
+        if self._watcher is not None:
+            return self._search(self._watcher, inputs[0])
         before = self._taken, self.partial_items
         FrameBlock.step(self, inputs)
         return before != (self._taken, self.partial_items)
@@ -116,9 +135,33 @@ class turbo_receiver(ParallelBlock, FrameBlock):
             tag = ports.to_pmt(found | {"dropped": True})
         else:
             items, tag = outcome.items, pmt.deserialize_str(outcome.tag)
+            if self._watcher is not None and outcome.condition is not None:
+                self._watcher.health.note(outcome.condition)
             self._publish(outcome, found["start"])
         for port, values in enumerate(items):
             self.emit(port, values, None if port else {ports.FRAME_TAG: tag})
+
+    def restart(self) -> None:
+        super().restart()
+        if self._watcher is not None:
+            self._watcher.restart()
+
+    def stop(self) -> bool:
+        stopped = super().stop()
+        if self._watcher is not None:
+            self.guarded(self._watcher.stop)
+        return stopped
+
+    def _search(self, watcher: StreamWatcher, samples: np.ndarray) -> bool:
+        samples = samples[: self._frames_in_a_call * self._profile.frame_length]
+        if not len(samples):
+            return False
+        for candidate in watcher.scan(samples):
+            found = {"start": candidate.start}
+            self.submit((candidate, None, self._taken, found, self._wanted()), found)
+            self._taken += 1
+        self.consume(0, len(samples))
+        return True
 
     def _publish(self, outcome: Delivery, start: int) -> None:
         if self._on_frame is not None and outcome.result is not None:

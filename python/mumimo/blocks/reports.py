@@ -8,6 +8,10 @@ import numpy as np
 import pmt
 
 from ..errors import check_choice
+from ..frontend.diagnosis import diagnose_frame
+from ..frontend.extraction import extract
+from ..frontend.health import Condition
+from ..frontend.synchroniser import Candidate
 from ..link.profile import Profile
 from ..link.truth import Truth
 from ..receiver.beams import angular_spectrum
@@ -38,6 +42,7 @@ class Delivery(NamedTuple):
     result: Result | None
     report: bytes | None
     packets: list[bytes]
+    condition: Condition | None  # of a frame that the block found itself
 
 
 class Reporter:
@@ -48,24 +53,32 @@ class Reporter:
 
     def __call__(
         self,
-        samples: np.ndarray,
+        samples: np.ndarray | Candidate,
         truth: Truth | None,
         frame: int,
         found: dict[str, Any],
         wanted: Wanted,
         cap: int | None,
     ) -> Delivery:
-        profile, start = self._receiver.profile, found["start"]
+        profile, start, condition = self._receiver.profile, found["start"], None
+        if isinstance(samples, Candidate):
+            corrected = extract(profile, samples)
+            samples, condition = corrected.samples, corrected.condition
+            found = found | {"frequency_offset": corrected.frequency_offset}
         result = self._receiver.decode(samples, truth, iterations=cap)
         result.frequency_offset = result.frequency_offset + found["frequency_offset"]
+        diagnosis = found.get("diagnosis", "")
+        if condition is not None and wanted.report:
+            diagnosis = diagnose_frame(profile, condition, result.crc_ok, result.present)
         items = islice(output_items(profile, result), wanted.ports)
         pdus = packets(profile, result, frame, start) if wanted.packets else ()
         return Delivery(
             [np.ascontiguousarray(values) for values in items],
             pmt.serialize_str(ports.to_pmt(found)),
             result if wanted.result else None,
-            pmt.serialize_str(report(result, frame, start)) if wanted.report else None,
+            pmt.serialize_str(report(result, frame, start, diagnosis)) if wanted.report else None,
             [pmt.serialize_str(pdu) for pdu in pdus],
+            condition,
         )
 
 
@@ -92,10 +105,11 @@ def _relative_db(powers: np.ndarray) -> np.ndarray:
     return 10 * np.log10(powers.reshape(1, -1) / (powers.max() + 1e-300) + 1e-6)
 
 
-def report(result: Result, frame: int, start: int) -> Any:
+def report(result: Result, frame: int, start: int, diagnosis: str) -> Any:
     fields = ["iterations", "diverged", "bad_samples", "taps", "pdp", "noise_variance"]
-    fields += ["sinr_db", "evm_db", "frequency_offset"]
-    return ports.to_pmt({"frame": frame, "start": start} | {f: getattr(result, f) for f in fields})
+    fields += ["sinr_db", "evm_db", "frequency_offset", "interference"]
+    about = {"frame": frame, "start": start, "diagnosis": diagnosis}
+    return ports.to_pmt(about | {name: getattr(result, name) for name in fields})
 
 
 def packets(profile: Profile, result: Result, frame: int, start: int) -> Iterator[Any]:
