@@ -77,7 +77,7 @@ def _outcomes(
             nmse[-1] = float(channel_error(profile, frame.truth, result.response).sum() / audible)
         skipped = receiver.iterations - len(history)
         yield Outcome(
-            int(active.sum()) * profile.payload_bits,
+            int(active @ profile.payload_sizes),
             errors + errors[-1:] * skipped,
             nmse + nmse[-1:] * skipped,
             result.iterations if result else 0,

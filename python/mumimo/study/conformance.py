@@ -26,7 +26,9 @@ ROUND_TRIP = 8
 #: margin covers this.
 SPARE_DB = 1.5
 #: Blocks that only bring the staircase near, and the fewest that are counted after them.
-_APPROACH, _FEWEST = 6, 24
+_APPROACH, _FEWEST = 10, 24
+#: Standard errors in half of a 95% interval, widened since a row stops as soon as that is narrow.
+_DEVIATIONS = 2.4
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Measurement:
 
     snr_db: float | None
     margin_db: float | None
-    uncertainty_db: float | None  # half the 95% interval; stopping on it leaves about 90%
+    uncertainty_db: float | None  # half the 95% confidence interval
     passed: bool
     blocks: int
     slots: int
@@ -139,7 +141,7 @@ def crossing(levels: list[float], scores: list[float]) -> tuple[float, float]:
     """Where the least-squares line is zero, and half the 95% interval (Fieller's) of that."""
     x, y = np.array(levels) - np.mean(levels), np.array(scores)
     slope = float(x @ y / (x @ x))
-    bound = 2.06**2 * float(np.sum((y - y.mean() - slope * x) ** 2)) / (len(x) - 2)
+    bound = _DEVIATIONS**2 * float(np.sum((y - y.mean() - slope * x) ** 2)) / (len(x) - 2)
     certainty = slope**2 - bound / float(x @ x)
     if slope <= 0 or certainty <= 0:
         return math.nan, math.inf
