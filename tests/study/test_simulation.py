@@ -1,14 +1,15 @@
-"""`simulate` against a flowgraph and against plain loops, with any number of workers."""
+"""`simulate` and `decode` against flowgraphs and plain loops, with any number of workers."""
 
 import os
 import signal
 
 import numpy as np
 import pytest
-from support import small_profile
+from support import radio_stream, small_profile
 
 from gnuradio import gr, mumimo
 from gnuradio.mumimo.receiver.recipes import find_recipe
+from gnuradio.mumimo.study.decoding import Decoding
 from gnuradio.mumimo.study.simulation import Simulation
 from gnuradio.mumimo.workers import pool
 
@@ -110,3 +111,34 @@ def test_the_mean_sinr_is_that_of_all_symbols_together():
         errors.append(2 * np.mean((levels - nearest) ** 2, axis=1) / 10)
     reported = [user["sinr_db"] for user in simulated(scenario, 20, threads=1)["users"]]
     np.testing.assert_allclose(reported, -10 * np.log10(np.mean(errors, axis=0)), atol=1)
+
+
+def test_ctrl_c_waits_until_a_batch_is_both_counted_and_saved():
+    saved = []
+
+    def save(samples, frame, start):
+        if frame == 3:
+            signal.raise_signal(signal.SIGINT)
+        saved.append(frame)
+
+    simulation = Simulation(mumimo.Scenario(PROFILE, 30), 40, threads=1, on_samples=save)
+    simulation.run()
+    assert simulation.interrupted and 3 < len(saved) == simulation.summary()["frames"] < 40
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("impairments", [{}, {"gap": 900, "common_offset": 1.3, "clock_ppm": 40}])
+def test_decode_by_stretches_gives_the_frames_of_one_unbroken_search(
+    eager_workers, tmp_path, impairments
+):
+    profile, samples, _, bits = radio_stream(22, **impairments)
+    np.save(tmp_path / "air.npy", samples)
+    unbroken = mumimo.Synchroniser(profile)
+    starts = [frame.start for frame in [*unbroken.push(samples), *unbroken.finish()]]
+    kept = []
+    Decoding(
+        mumimo.open_recording(tmp_path / "air.npy", 16), profile, lambda *both: kept.append(both),
+        digest=lambda result: result.bits, threads=2,
+    ).run()  # fmt: skip
+    assert [start for _, start in kept] == starts
+    np.testing.assert_array_equal([decided for decided, _ in kept], bits)

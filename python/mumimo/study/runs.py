@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from ..workers import Pool
@@ -26,7 +27,8 @@ class Run:
         """
         self._on_tick, began, cpu_began = tick, time.perf_counter(), time.thread_time()
         try:
-            self._work()
+            with _deferrable_interrupts():
+                self._work()
         except KeyboardInterrupt:
             self.interrupted = True
         self.seconds = time.perf_counter() - began
@@ -57,22 +59,41 @@ class Run:
             self._on_tick()
 
 
+#: Inside `uninterrupted`, the signals that have come meanwhile.
+_held: ContextVar[list[int] | None] = ContextVar("held", default=None)
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back until the end of the block, so that counts and files stay in step."""
+    """Within a run, hold Ctrl-C back for a moment, so that counts and files stay in step."""
     held: list[int] = []
-    interrupting = [
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    if held:
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def _deferrable_interrupts() -> Iterator[None]:
+    def interrupt(number: int, frame: object) -> None:
+        held = _held.get()
+        if held is None:
+            raise KeyboardInterrupt
+        held.append(number)
+
+    numbers = [
         number
         for number in (signal.SIGINT, signal.SIGTERM)
         if signal.getsignal(number) is signal.default_int_handler
         and threading.current_thread() is threading.main_thread()
     ]
-    for number in interrupting:
-        signal.signal(number, lambda number, _: held.append(number))
+    for number in numbers:
+        signal.signal(number, interrupt)
     try:
         yield
     finally:
-        for number in interrupting:
+        for number in numbers:
             signal.signal(number, signal.default_int_handler)
-    if held:
-        raise KeyboardInterrupt

@@ -56,6 +56,13 @@ class Scenario:
         if "gap" in self._impairments and not self.synchronised:
             raise InputError("gaps between frames need the synchroniser, and so a preamble")
 
+    @property
+    def scored_estimate(self) -> str | None:
+        """Which array of a Result can be held against the true channel, if any."""
+        if self.synchronised and "antenna_skew" in self._impairments:
+            return None  # the synchroniser may give each antenna its own origin of time
+        return "response" if self.beyond_taps else "taps"
+
     def channel(self) -> Channel:
         aligned = not self.synchronised
         return Channel(

@@ -10,7 +10,8 @@ import numpy as np
 from ..channel.emulator import Arrival
 from ..errors import check_count
 from ..frontend.health import Health
-from ..frontend.synchroniser import Synchroniser
+from ..frontend.scanner import HISTORY_FRAMES
+from ..frontend.synchroniser import FoundFrame, Synchroniser
 from ..link.transmitter import Transmitter
 from ..link.truth import Truth
 from ..receiver.receiver import Receiver
@@ -82,7 +83,10 @@ class _Link:
 
     def run(self, first: int, end: int) -> Outcome:
         profile, outcome = self._scenario.profile, Outcome()
-        errors, received = ErrorTally(profile, self._scenario.beyond_taps), ReceiverTally(profile)
+        errors, received = (
+            ErrorTally(profile, self._scenario.scored_estimate),
+            ReceiverTally(profile),
+        )
         receive = self._synchronised if self._scenario.synchronised else self._aligned
         for sent, result in receive(first, end, outcome):
             if result is not None:
@@ -116,45 +120,47 @@ class _Link:
     def _synchronised(
         self, first: int, end: int, outcome: Outcome
     ) -> Iterator[tuple[_Sent | None, Result | None]]:
-        """A missed frame has no result, and a false one was not sent.
+        """A missed frame has no result, and a false one was not sent."""
+        slack, waiting = self._scenario.profile.ofdm.prefix, deque[_Sent]()
+        for found in self._search(first, end, waiting, outcome):
+            result = self._receiver.decode(found.samples)
+            result.frequency_offset = result.frequency_offset + found.frequency_offset
+            while waiting and waiting[0].start < found.start - slack:
+                yield waiting.popleft(), None
+            is_sent = waiting and waiting[0].start <= found.start + slack
+            yield waiting.popleft() if is_sent else None, result
+        for sent in waiting:
+            yield sent, None
 
-        A new synchroniser hears the frame before the batch as well, and the one after it if the
-        last has not come out by then, so that it meets each frame as in an unbroken stream.
+    def _search(
+        self, first: int, end: int, waiting: deque[_Sent], outcome: Outcome
+    ) -> Iterator[FoundFrame]:
+        """Send the batch, adding each frame to `waiting`, and give the frames found in it.
+
+        A new synchroniser also hears the frame before the batch, and those after it until the last
+        has come out, so that it meets each frame as it would in an unbroken stream.
         """
-        synchroniser, slack = (
-            Synchroniser(self._scenario.profile),
-            self._scenario.profile.ofdm.prefix,
-        )
-        waiting: deque[_Sent] = deque()
-        position, ours_from, ours_until = 0, -np.inf, np.inf
+        profile = self._scenario.profile
+        synchroniser, slack, position = Synchroniser(profile), profile.ofdm.prefix, 0
         self._channel.restart(max(first - 1, 0))
-        while (frame := self._channel.frame) < end + bool(waiting):
-            is_ours = first <= frame < end
-            bits, arrival = self._send(outcome if is_ours else None)
-            if is_ours:
-                waiting.append(_Sent(position + arrival.start, bits, arrival.truth))
-            else:
-                ours_from, ours_until = (
-                    (len(arrival.samples) - slack, np.inf)
-                    if frame < first
-                    else (ours_from, position - slack)
-                )
+        if first:
+            before = self._send()[1].samples
+            synchroniser.push(before)
+            synchroniser.health, position = Health(), len(before)
+        earliest = position - slack
+        for _ in range(first, end):
+            bits, arrival = self._send(outcome)
+            waiting.append(_Sent(position + arrival.start, bits, arrival.truth))
             position += len(arrival.samples)
             began = time.thread_time()
             frames = synchroniser.push(arrival.samples)
-            if is_ours:
-                outcome.search_seconds += time.thread_time() - began
-            if frame < first:
-                synchroniser.health = Health()
-            for found in frames:
-                if not ours_from <= found.start < ours_until:
-                    continue
-                result = self._receiver.decode(found.samples)
-                result.frequency_offset = result.frequency_offset + found.frequency_offset
-                while waiting and waiting[0].start < found.start - slack:
-                    yield waiting.popleft(), None
-                is_sent = waiting and waiting[0].start <= found.start + slack
-                yield waiting.popleft() if is_sent else None, result
-        outcome.health = synchroniser.health
-        for sent in waiting:
-            yield sent, None
+            outcome.search_seconds += time.thread_time() - began
+            yield from (found for found in frames if found.start >= earliest)
+        outcome.health, synchroniser.health = synchroniser.health, Health()
+        for beyond in range(HISTORY_FRAMES + 1):
+            if not waiting or (beyond and not synchroniser.unfinished):
+                break
+            for found in synchroniser.push(self._send()[1].samples):
+                if earliest <= found.start < position - slack:
+                    outcome.health.note(found.condition)
+                    yield found

@@ -25,7 +25,7 @@ def mean(total: float, count: float) -> float | None:
 class Tally:
     """Sums over frames. A worker keeps its own, and the parent adds up their `sums`."""
 
-    _SETTINGS = ("profile", "_measures_offset", "_beyond_taps")
+    _SETTINGS = ("profile", "_measures_offset", "_estimate")
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
@@ -41,10 +41,10 @@ class Tally:
 class ErrorTally(Tally):
     """Counts that need the ground truth. Arrays are [user]."""
 
-    def __init__(self, profile: Profile, beyond_taps: bool = False) -> None:
-        """A channel that is `beyond_taps` is scored by its gain on every element."""
+    def __init__(self, profile: Profile, estimate: str | None = "taps") -> None:
+        """`estimate` names the array of a Result that is scored for the NMSE, if any is."""
         super().__init__(profile)
-        self._beyond_taps = beyond_taps
+        self._estimate = estimate
         self.frames = self.lost_frames = self.missed_frames = self.wrong_packets = 0
         self.sent, self.bit_errors, self.frame_errors, self.delivered, self._estimates = np.zeros(
             (5, profile.users), np.int64
@@ -75,7 +75,8 @@ class ErrorTally(Tally):
         if result is None:
             self.missed_frames += int(active.any())
             return
-        self.count_channel(truth, result.response if self._beyond_taps else result.taps)
+        if self._estimate is not None:
+            self.count_channel(truth, getattr(result, self._estimate))
         if result.crc_ok is not None:
             right = active & (errors == 0)
             self.delivered += result.crc_ok & right
