@@ -8,6 +8,16 @@ namespace gr::mumimo
 inline namespace MUMIMO_NAMESPACE
 {
 
+/// Eight bits as a byte: the product moves the lowest bit of each byte into the top one.
+MUMIMO_INLINE std::uint32_t pack(const std::uint8_t* bits)
+{
+    constexpr bool little_endian = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
+    constexpr std::uint64_t gather = little_endian ? 0x8040201008040201 : 0x0102040810204080;
+    std::uint64_t eight;
+    __builtin_memcpy(&eight, bits, sizeof eight);
+    return static_cast<std::uint32_t>((eight & 0x0101010101010101) * gather >> 56);
+}
+
 /// Divides 64 bits at a time ("slicing by 8"), with the remainder at the top of its register.
 class CrcTable
 {
@@ -45,16 +55,6 @@ public:
 
 private:
     std::uint32_t times_d(std::uint32_t state) const { return state << 1 ^ (state >> 31) * taps_; }
-
-    /// Eight bits as a byte: the product moves the lowest bit of each byte into the top one.
-    static std::uint32_t pack(const std::uint8_t* bits)
-    {
-        constexpr bool little_endian = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
-        constexpr std::uint64_t gather = little_endian ? 0x8040201008040201 : 0x0102040810204080;
-        std::uint64_t eight;
-        __builtin_memcpy(&eight, bits, sizeof eight);
-        return static_cast<std::uint32_t>((eight & 0x0101010101010101) * gather >> 56);
-    }
 
     std::uint32_t taps_, tables_[8][256];
 };

@@ -1,5 +1,7 @@
-// The encoder, and BCJR in the probability domain with one window of a word in each lane.
+// The BCJR in the probability domain with one window of a word in each lane.
 #include "windows.h"
+
+#include <array>
 
 namespace gr::mumimo
 {
@@ -82,6 +84,13 @@ MUMIMO_INLINE void store_sum(Metric* row, Index states, Metric total)
     row[sum_at(states)] = halves > 1 ? total + swap_halves(total) : total;
 }
 
+/// A step's systematic and parity odds, each in the lower half of a vector.
+MUMIMO_INLINE Pair load_odds(const float* odds)
+{
+    const Metric first = load(odds);
+    return {first, halves > 1 ? swap_halves(first) : load(odds + width)};
+}
+
 /// One step. Its butterfly j joins states j and j + states / 2 to states 2j and 2j + 1.
 template <class Trellis>
 class Step
@@ -91,8 +100,9 @@ public:
     MUMIMO_INLINE Step(const Trellis& trellis, const float* odds, Metric scale = 1 - Metric{})
         : trellis_(trellis)
     {
-        const Pair systematic = likelihoods(odds, complement() & 2);
-        const Pair parity = likelihoods(odds + width, complement() & 1);
+        const Pair given = load_odds(odds);
+        const Pair systematic = likelihoods(given.first, complement() & 2);
+        const Pair parity = likelihoods(given.second, complement() & 1);
         gamma_[0] = systematic.first * scale * parity.first;
         gamma_[1] = systematic.first * scale * parity.second;
         gamma_[2] = systematic.second * scale * parity.first;
@@ -120,19 +130,24 @@ public:
     /// Replaces the step's odds by the extrinsic P(1) / P(0) of its two bits.
     MUMIMO_INLINE void conclude(float* odds) const
     {
-        const Pair systematic = likelihoods(odds, false), parity = likelihoods(odds + width, false);
+        const Pair given = load_odds(odds);
+        const Pair systematic = likelihoods(given.first, false),
+                   parity = likelihoods(given.second, false);
         const auto share = [&](Pair other, int with_zero, int with_one) {
             return total(with_zero) * other.first + total(with_one) * other.second;
         };
-        store(odds, share(parity, 2, 3) / share(parity, 0, 1), width);
-        store(odds + width, share(systematic, 1, 3) / share(systematic, 0, 2), width);
+        const Pair ones{share(parity, 2, 3), share(systematic, 1, 3)};
+        const Pair zeros{share(parity, 0, 1), share(systematic, 0, 2)};
+        store(odds, join(ones.first, ones.second) / join(zeros.first, zeros.second));
+        if (halves == 1)
+            store(odds + width, ones.second / zeros.second);
     }
 
 private:
     /// Of 0 and of 1, the larger being 1. `inverted` swaps them for the complementary states.
-    MUMIMO_INLINE static Pair likelihoods(const float* bit_odds, bool inverted)
+    MUMIMO_INLINE static Pair likelihoods(Metric given, bool inverted)
     {
-        const Metric one = 1 - Metric{}, given = load(bit_odds, width);
+        const Metric one = 1 - Metric{};
         const Metric odds = join(given, inverted ? -given : given);
         return {odds > 0 ? odds : one, odds > 0 ? one : -odds};
     }
@@ -232,61 +247,51 @@ void decode(const Trellis& trellis, Index strides, Metric opens, Metric closes, 
 
     start(beta, states, closes);
     for (Index at = strides - 1; at >= 0; --at) {
-        for (Index state = 0; at > 1 && state < pitch; state += 64 / sizeof(Metric))
-            __builtin_prefetch(alphas + (at - 2) * pitch + state);
         backward(trellis, odds + 4 * width * at, alphas + at * pitch, beta, earlier);
         std::swap(beta, earlier);
     }
 }
 
-/// Up to `width` windows, which are decoded together.
+/// The windows that are decoded together. Spare lanes repeat the last.
 struct Batch {
-    Batch(const Windows& windows, Index first) : count(std::min(width, windows.count() - first))
+    Batch(const Windows& windows, Index first)
     {
-        for (Index lane = 0; lane < count; ++lane) {
-            window[lane] = windows[first + lane];
+        for (Index lane = 0; lane < width; ++lane) {
+            window[lane] = windows[std::min(first + lane, windows.count() - 1)];
             opens[lane] = window[lane].opens;
             closes[lane] = window[lane].closes;
         }
     }
 
-    /// Calls visit(lane, first step, end) over the steps that span(window) gives, in tiles that
-    /// stay in the first cache while each lane has its turn.
+    /// Calls visit(lane, at) for each `at` of the range that span(window) gives. Where the lanes'
+    /// ranges overlap they advance together, in the order of memory.
     template <class Span, class Visit>
-    MUMIMO_INLINE void in_tiles(Index steps, Span span, Visit visit) const
+    __attribute__((noinline)) void for_each(Span span, Visit visit) const
     {
-        constexpr Index tile = 64;
-        for (Index at = 0; at < steps; at += tile)
-            for (Index lane = 0; lane < count; ++lane) {
-                const auto [first, end] = span(window[lane]);
-                visit(lane, std::max(at, first), std::min(at + tile, end));
-            }
+        Index first = 0, end = INT32_MAX;
+        for (const Window& w : window) {
+            first = std::max(first, span(w).first);
+            end = std::min(end, span(w).second);
+        }
+        end = std::max(first, end);
+        for (Index at = first; at < end; ++at)
+#pragma GCC unroll 8
+            for (Index lane = 0; lane < width; ++lane)
+                visit(lane, at);
+        for (Index lane = 0; lane < width; ++lane) {
+            const auto [own_first, own_end] = span(window[lane]);
+            for (Index at = own_first; at < std::min(first, own_end); ++at)
+                visit(lane, at);
+            for (Index at = end; at < own_end; ++at)
+                visit(lane, at);
+        }
     }
 
-    Index count;
     Window window[width];
     Metric opens{}, closes{};
 };
 
 } // namespace
-
-void run(Path, const Encode job)
-{
-    const Index steps = job.length + job.code.memory;
-    for (Index user = 0; user < job.users; ++user) {
-        std::uint8_t* coded = job.coded + 2 * steps * user;
-        unsigned shift_register = 0;
-        for (Index step = 0; step < steps; ++step) {
-            shift_register <<= 1;
-            if (step < job.length)
-                shift_register |= (job.bits[user * job.length + step] & 1) ^
-                                  __builtin_parity(shift_register & job.code.feedback);
-            const int label = label_of(job.code, shift_register);
-            coded[2 * step] = static_cast<std::uint8_t>(label / 2);
-            coded[2 * step + 1] = static_cast<std::uint8_t>(label % 2);
-        }
-    }
-}
 
 void run(Path, const Bcjr job)
 {
@@ -300,33 +305,36 @@ void run(Path, const Bcjr job)
     const Index steps = windows.length(), vectors = vectors_for(2 * steps * width);
     Real *llr = llr_store.zeros(vectors), *odds = odds_store.get(vectors);
     auto *intrinsic = reinterpret_cast<float*>(llr), *result = reinterpret_cast<float*>(odds);
-    const auto slots_of = [&](const Window& w) {
-        return job.slots + 2 * w.start * job.words + w.word;
+    // Ranges within a window: of its coded bits, those of them that count, and its decisions.
+    const auto sent = [=](const Window& w) {
+        return std::pair{Index{0}, 2 * std::min(steps, job.steps - w.start)};
     };
-    const auto sent = [&](const Window& w) {
-        return std::pair{Index{0}, std::min(steps, job.steps - w.start)};
+    const auto kept = [=](const Window& w) {
+        return std::pair{2 * w.first, 2 * std::min(w.end, job.steps - w.start)};
     };
-    const auto kept_below = [](Index end) {
-        return [end](const Window& w) {
-            return std::pair{w.first, std::min(w.end, end - w.start)};
-        };
+    const auto decided = [=](const Window& w) {
+        return std::pair{w.first, std::min(w.end, job.decided - w.start)};
     };
 
-    for (Index first_window = 0; first_window < windows.count(); first_window += width) {
-        const Batch batch(windows, first_window);
-        batch.in_tiles(steps, sent, [&](Index lane, Index first, Index end) {
-            const std::int32_t* slots = slots_of(batch.window[lane]);
-#pragma GCC unroll 4
-            for (Index bit = 2 * first; bit < 2 * end; ++bit)
-                intrinsic[bit * width + lane] = job.llr[slots[bit * job.words]];
+    for (Index first = 0; first < windows.count(); first += width) {
+        const Batch batch(windows, first);
+        std::array<const std::int32_t*, width> slots;
+        std::array<Index, width> decisions;
+        for (Index lane = 0; lane < width; ++lane) {
+            const Window& window = batch.window[lane];
+            slots[lane] = job.slots + 2 * window.start * job.words + window.word;
+            decisions[lane] = window.word * job.decided + window.start;
+        }
+        batch.for_each(sent, [=](Index lane, Index bit) {
+            intrinsic[bit * width + lane] = job.llr[slots[lane][bit * job.words]];
         });
         for (Index i = 0; i < vectors; ++i) {
             llr[i] = clip(llr[i], -llr_limit, llr_limit);
             const Real smaller = exp(min(llr[i], -llr[i]));
             odds[i] = llr[i] > 0 ? smaller : -smaller;
         }
-        for (Index lane = 0; lane < batch.count; ++lane)
-            for (Index bit = 2 * sent(batch.window[lane]).second; bit < 2 * steps; ++bit)
+        for (Index lane = 0; lane < width; ++lane)
+            for (Index bit = sent(batch.window[lane]).second; bit < 2 * steps; ++bit)
                 result[bit * width + lane] = -1e-30f;
         if (papers)
             decode(PaperTrellis{}, steps / 2, batch.opens, batch.closes, result);
@@ -336,17 +344,11 @@ void run(Path, const Bcjr job)
             odds[i] = log(odds[i]);
             llr[i] += odds[i];
         }
-        batch.in_tiles(steps, kept_below(job.steps), [&](Index lane, Index first, Index end) {
-            const std::int32_t* slots = slots_of(batch.window[lane]);
-#pragma GCC unroll 4
-            for (Index bit = 2 * first; bit < 2 * end; ++bit)
-                job.extrinsic[slots[bit * job.words]] = result[bit * width + lane];
+        batch.for_each(kept, [=](Index lane, Index bit) {
+            job.extrinsic[slots[lane][bit * job.words]] = result[bit * width + lane];
         });
-        batch.in_tiles(steps, kept_below(job.decided), [&](Index lane, Index first, Index end) {
-            const Window& window = batch.window[lane];
-            float* posterior = job.posterior + window.word * job.decided + window.start;
-            for (Index step = first; step < end; ++step)
-                posterior[step] = intrinsic[2 * step * width + lane];
+        batch.for_each(decided, [=](Index lane, Index step) {
+            job.posterior[decisions[lane] + step] = intrinsic[2 * step * width + lane];
         });
     }
 }

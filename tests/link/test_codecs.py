@@ -108,6 +108,8 @@ def test_a_word_that_is_done_stays_done_and_certain(kind):
     assert opinions[::2] == pytest.approx(30) and (opinions[1::2] > 0.01).all() and opinions[1] < 3
     decoder.decode(packet_llrs(codec, [1e-3, 8, 1e-3, 8])[2])
     assert decoder.done.all() and np.array_equal(decoder.bits, information)
+    some = np.random.default_rng(4).integers(0, signs[0].size, (3, 200))
+    np.testing.assert_array_equal(decoder.extrinsic_at(some), 30 * signs.reshape(4, -1)[:, some])
     np.testing.assert_allclose(decoder.extrinsic(), 30 * signs, rtol=1e-6)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import kernels
 from ..kernels.memory import empty, zeros
 from .convolutional import Code
-from .soft_decoding import certain
+from .soft_decoding import certain, take_symbols
 
 #: Whether the information bits of the word with this index pass their CRC.
 Check = Callable[[int, np.ndarray], bool]
@@ -80,6 +80,13 @@ class InterleavedDecoder:
             self._extrinsic[:, word] = certain(coded.take(self._interleaving.sources[:, word]))
             self._reencoded[word] = True
         return self._extrinsic
+
+    def extrinsic_at(self, symbols: np.ndarray) -> np.ndarray:
+        if not self.done.all():
+            return take_symbols(self.extrinsic(), symbols)
+        coded, sources = self._code.encode(self.bits), self._interleaving.sources
+        starts = symbols // sources.shape[2] * coded.shape[1]
+        return certain(coded.take(take_symbols(sources, symbols) + starts))
 
     @cached_property
     def _extrinsic(self) -> np.ndarray:

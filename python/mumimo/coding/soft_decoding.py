@@ -39,6 +39,17 @@ class SoftDecoder(Protocol):
         It is worked out when asked for, and is valid until the next decoding.
         """
 
+    def extrinsic_at(self, symbols: np.ndarray) -> np.ndarray:
+        """The same for a few flat indices to [word, symbol], with less work if all is done.
+
+        The result is [label bit, *symbols.shape].
+        """
+
+
+def take_symbols(planes: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+    """[label bit, word, symbol] at flat indices to [word, symbol]."""
+    return planes.reshape(len(planes), -1).take(symbols, axis=1)
+
 
 def certain(bits: np.ndarray) -> np.ndarray:
     """The LLRs of known bits."""

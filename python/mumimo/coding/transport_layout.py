@@ -64,6 +64,13 @@ class TransportLayout:
         labels ^= 1
         return labels.reshape(self.shape)
 
+    def labels_at(self, blocks: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """Code blocks [block, bit] to the labels [label bit, ...] of a few flat [word, symbol]."""
+        columns = self.columns(self.matching.extensions)
+        places, inverted = _places(self, columns, symbols.astype(np.int64).tobytes())
+        labels = self.segmentation.code.encode(blocks, columns).take(places) ^ inverted
+        return labels.reshape(-1, *symbols.shape)
+
 
 @lru_cache(maxsize=128)
 def _scrambling(scramblings: tuple[int, ...], planes: int, symbols: int) -> np.ndarray:
@@ -86,3 +93,14 @@ def _runs(layout: TransportLayout, columns: int) -> tuple[np.ndarray, np.ndarray
     runs[..., 1] = blocks * columns * layout.segmentation.code.lifting + matching.bits
     runs[..., 2] = matching.lengths
     return runs.reshape(-1, 3), blocks.ravel()
+
+
+@lru_cache(maxsize=64)
+def _places(layout: TransportLayout, columns: int, symbols: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """For each label of these symbols, its coded bit, and whether the label is its complement."""
+    planes, words, length = layout.shape
+    sent = np.arange(planes)[:, None] * words * length + np.frombuffer(symbols, np.int64)
+    runs = layout.runs(columns)[0]
+    runs = runs[np.argsort(runs[:, 0])]
+    run = np.searchsorted(runs[:, 0], sent, side="right") - 1
+    return sent + (runs[:, 1] - runs[:, 0])[run], layout.scrambling[sent] ^ 1

@@ -64,7 +64,9 @@ def measure_quality(iterate: Iterate | None, streams: int) -> tuple[np.ndarray, 
         if decoder.streams.code_words[index].has_crc:
             # Noise fills a point's cell with an error of 1 / (points - 1).
             failed = ~decoder.codes[index].done[:, None]
-            clustered[sample.streams] = failed & (errors[3, sample.streams] < CLUSTERED / (2**bits - 1))
+            clustered[sample.streams] = failed & (
+                errors[3, sample.streams] < CLUSTERED / (2**bits - 1)
+            )
     by_code, its_deviation, by_belief, from_nearest = errors
     cautious = np.fmax(by_belief, by_code - 2 * its_deviation)
     error = np.where(its_deviation < 0.08 * by_code, by_code, cautious)
@@ -78,10 +80,9 @@ def _sampled_symbols(
 ) -> tuple[Natural, Gaussian, Gaussian]:
     if iterate.known_symbols is None and isinstance(iterate.evidence, Natural):
         evidence = Natural(*(part.take(sample.on_grid) for part in iterate.evidence))
-        planes = iterate.decoder.prior_llr(index)
-        return evidence, *moments(
-            evidence, planes.reshape(len(planes), -1).take(sample.in_words, 1)
-        )
+        # Before any decoding, a code's opinion is all zeros.
+        opinion = iterate.decoder.codes[index].extrinsic_at(sample.in_words)
+        return evidence, *moments(evidence, opinion)
     symbols = iterate.symbols()
     evidence = Natural(*(part.take(sample.on_grid) for part in symbols.evidence))
     from_code, belief = (
