@@ -89,3 +89,14 @@ def test_a_flowgraph_typed_at_a_prompt_runs_its_own_detector_in_workers(tmp_path
             assert press_ctrl_c(process, workers_of(process, tmp_path)) == "began\nended\n"
         finally:
             process.kill()
+
+
+def test_benchmark_gives_figures_that_agree_with_one_another(cli):
+    flags = ["--set=sample_rate=1.44e6", "--ebn0", 20, "--seconds", 0.2, "--threads", 1]
+    total = cli.json("benchmark", *SMALL_FLAGS, *flags)
+    work, rate = total["cpu_seconds_per_frame"], total["frames_per_second"]
+    assert (total["real_time_frames_per_second"], total["ber"]) == (10_000, 0)
+    assert total["cores_for_real_time"] - 1 < 10_000 * work <= total["cores_for_real_time"]
+    assert 0 < total["serial_seconds_per_frame"] < work < 1.02 / rate  # one thread did it all
+    assert 0 < total["median_latency_seconds"] <= total["max_latency_seconds"]
+    assert "ground truth" in cli.refuses("benchmark", "--receiver", "mfb")

@@ -10,7 +10,6 @@ import numpy as np
 from ..channel.emulator import Arrival
 from ..errors import check_count
 from ..frontend.health import Health
-from ..frontend.scanner import HISTORY_FRAMES
 from ..frontend.synchroniser import FoundFrame, Synchroniser
 from ..link.transmitter import Transmitter
 from ..link.truth import Truth
@@ -137,8 +136,8 @@ class _Link:
     ) -> Iterator[FoundFrame]:
         """Send the batch, adding each frame to `waiting`, and give the frames found in it.
 
-        A new synchroniser also hears the frame before the batch, and those after it until the last
-        has come out, so that it meets each frame as it would in an unbroken stream.
+        A new synchroniser also hears the frame before the batch, and the one after it if the last
+        has not come out, so that it meets each frame as it would in an unbroken stream.
         """
         profile = self._scenario.profile
         synchroniser, slack, position = Synchroniser(profile), profile.ofdm.prefix, 0
@@ -157,9 +156,7 @@ class _Link:
             outcome.search_seconds += time.thread_time() - began
             yield from (found for found in frames if found.start >= earliest)
         outcome.health, synchroniser.health = synchroniser.health, Health()
-        for beyond in range(HISTORY_FRAMES + 1):
-            if not waiting or (beyond and not synchroniser.unfinished):
-                break
+        if waiting:
             for found in synchroniser.push(self._send()[1].samples):
                 if earliest <= found.start < position - slack:
                     outcome.health.note(found.condition)
