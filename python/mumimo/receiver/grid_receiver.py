@@ -17,12 +17,14 @@ from .decoder import Decoder
 from .grid.attempt import Attempt
 from .grid.frame import NoiseHint, observe_grid
 from .grid.interference import find_interference
-from .grid.training import training_of
 from .options import Options, settle
 from .quality import measure_quality
 from .recipes import Recipe, find_recipe
 from .stopping import failing_streams
 from .turbo import Iterate
+
+#: A frame that still fails after this many iterations has its data searched for interference.
+PLAIN_ITERATIONS = 3
 
 
 @dataclass
@@ -165,7 +167,7 @@ class GridReceiver:
 
 
 class _Decoding:
-    """One frame. If its pilots show interference, an attempt that rejects it comes first."""
+    """One frame. If it shows interference, a second attempt rejects that."""
 
     def __init__(
         self,
@@ -187,23 +189,30 @@ class _Decoding:
         options, plain = self._options, self._attempt()
         if plain.easy and options.early_stop and self._advance(plain, 1, after_each):
             return self._result(plain)
-        found = None
-        if options.reject_interference:
-            heard = self._grid.take(training_of(self._streams).rows, axis=1)
-            found = find_interference(plain.frame, plain.estimator.pilot_residual(), heard)
-        if found is not None:
-            rejecting = self._attempt(*found)
-            if self._advance(rejecting, options.iterations, after_each):
-                return self._result(rejecting)
-            # What looked like interference may have been fading that the pilots could not follow.
-            failing = failing_streams(self._decoder).sum()
-            plain = self._attempt()
+        found = self._interference(plain, None)
+        if found is None and options.reject_interference:
+            # One that repeats as our pilots do passes for a channel, and shows only in the data.
+            if self._advance(plain, PLAIN_ITERATIONS - self._iterations, after_each):
+                return self._result(plain)
+            found = self._interference(plain, plain.detector.unexplained())
+        if found is None:
             self._advance(plain, options.iterations, after_each)
-            return self._result(
-                plain if failing_streams(self._decoder).sum() < failing else rejecting
-            )
+            return self._result(plain)
+
+        rejecting = self._attempt(*found)
+        if self._advance(rejecting, options.iterations, after_each):
+            return self._result(rejecting)
+        # What looked like interference may have been fading that the pilots could not follow.
+        failing, plain = failing_streams(self._decoder).sum(), self._attempt()
         self._advance(plain, options.iterations, after_each)
-        return self._result(plain)
+        return self._result(plain if failing_streams(self._decoder).sum() < failing else rejecting)
+
+    def _interference(
+        self, plain: Attempt, in_data: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        if not self._options.reject_interference:
+            return None
+        return find_interference(plain.frame, self._grid, plain.estimator.pilot_residual(), in_data)
 
     def _attempt(
         self, interferers: np.ndarray | None = None, heard: np.ndarray | None = None

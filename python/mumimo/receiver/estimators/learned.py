@@ -31,7 +31,9 @@ class LearnedEstimator:
     def __init__(self, frame: Observation) -> None:
         self._frame, self._layout = frame, frame.profile.layout
         array, (taps, users, _) = frame.profile.array, frame.tap_shape
-        self._beam_power = np.ones((users, array.polarisations, array.columns, array.rows), np.float32)
+        self._beam_power = np.ones(
+            (users, array.polarisations, array.columns, array.rows), np.float32
+        )
         self._pdp = np.full((taps, users), 1 / taps, np.float32)
         self.taps = Gaussian.centred(frame.tap_shape, 1 / taps)
         unknown = np.ones((1, *frame.channel_shape[1:]), np.float32)

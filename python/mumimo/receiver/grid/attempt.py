@@ -44,7 +44,7 @@ class Attempt:
 
         distortion = Distortion(frame.streams) if options.track_phase else NoDistortion()
         linear = options.recipe.iterations == 1
-        detector = (LinearGridDetector if linear else GridDetector)(
+        self.detector = (LinearGridDetector if linear else GridDetector)(
             frame,
             decoder,
             self.oscillators,
@@ -55,7 +55,7 @@ class Attempt:
         )
         known = None if true_response is None else KnownGridChannel(frame, true_response)
         self.iterates = turbo_iterations(
-            detector, known or self.estimator, decoder, options.iterations
+            self.detector, known or self.estimator, decoder, options.iterations
         )
         self.rule = StoppingRule(decoder, lambda: present)
 

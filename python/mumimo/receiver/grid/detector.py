@@ -13,6 +13,8 @@ from .interference import interferers_in
 from .oscillators import SteadyOscillators
 from .separation import Separation
 
+INTERFERENCE_ROUNDS = 2
+
 
 class GridDetector:
     """Between the symbols that were sent and those that arrive lie distortion and oscillators.
@@ -66,6 +68,10 @@ class GridDetector:
         self._fed_back = True
         return self._separation
 
+    def unexplained(self) -> np.ndarray | None:
+        """[antenna, symbol, subcarrier]: what the streams leave of the latest that was fed back."""
+        return None if self._separation.residual is None else self._separation.unexplained()
+
     def _radiate(self, symbols: Gaussian) -> Gaussian:
         return self._oscillators.radiated(self._distortion.radiated(symbols))
 
@@ -91,6 +97,17 @@ class GridDetector:
 
 class LinearGridDetector(GridDetector):
     """LMMSE detection that counts the channel estimate's error as noise, with no feedback."""
+
+    def detect(self, channel: MovingChannel) -> Natural:
+        """Interference is learned from the data's residual too, which needs no decoder."""
+        separation = self._separation
+        for _ in range(0 if separation.interferers is None else INTERFERENCE_ROUNDS):
+            separation.match(channel, self._belief)
+            separation.separate(self._radiated, for_feedback=True)
+            separation.find_residual()
+            self._learn_from_residual()
+            separation.residual = None  # the estimate was not made from these symbols
+        return super().detect(channel)
 
     def feed_back(self, symbols: Symbols) -> None:
         return None

@@ -11,7 +11,7 @@ from ...kernels.messages import Gaussian, Natural
 from ..decoder import before_decoding
 from .channel import MovingChannel, Segments, segments_of
 from .frame import GridFrame
-from .motion import LONG_BASELINE, MODEL_ERROR, decoupled, duration, fading_modes, pilot_instants
+from .motion import LONG_BASELINE, MODEL_ERROR, decoupled, duration, fading_modes, pilots_span_time
 from .oscillators import SteadyOscillators
 from .prior import ChannelPrior
 from .separation import Separation
@@ -110,8 +110,8 @@ class GridEstimator:
 
     def pilot_residual(self) -> np.ndarray:
         """[antenna, row, subcarrier]: what the estimate leaves of the pilots; zero between them."""
-        separation, rows = self._on_pilots(), self._training.rows
-        separation.messages(self.response.basis[:, rows], self._pilot_precision[:, rows])
+        separation = self._on_pilots()
+        separation.find_residual()
         return separation.unexplained()
 
     def _snr(self) -> np.ndarray:
@@ -121,10 +121,9 @@ class GridEstimator:
         return fading_modes(self._streams, self.prior.turns, self._snr(), least)
 
     def _pilot_basis(self) -> np.ndarray:
-        instants = pilot_instants(self._streams)
-        if instants == 1:
+        if not pilots_span_time(self._streams):
             return np.ones((*self._pilot_precision.shape, 1))
-        return decoupled(self._fading(1), self._pilot_precision, instants)
+        return decoupled(self._fading(1), self._pilot_precision, len(self._training.ends))
 
     def _snapshot_evidence(self, basis: np.ndarray) -> Natural:
         """As `Separation.messages` gives it, for noise that is still the same at all antennas."""
@@ -209,8 +208,7 @@ class KnownGridChannel:
 
     def update(self, data: Separation) -> None:
         """Nothing to learn of the channel, but the residual shows the noise."""
-        shape = self.response.basis.shape[:2]
-        data.messages(np.ones((*shape, 1)), np.ones(shape))
+        data.find_residual()
 
     def estimate(self) -> GridEstimate:
         return GridEstimate(self.response, np.ones(self.response.basis.shape[:2], np.complex64), 0)

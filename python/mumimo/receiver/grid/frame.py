@@ -12,7 +12,7 @@ from ..beams import beams_of_rows
 from ..observation import NOISE_FLOOR, rescale_noise
 from ..options import Options
 from .carrier_leakage import leaks, unmix_pilots
-from .motion import Motion, measure_motion, pilot_instants
+from .motion import Motion, measure_motion, pilots_span_time
 from .noise import NoiseEstimate, pilot_noise
 from .training import training_of
 
@@ -120,7 +120,7 @@ def _noise(
         return NoiseEstimate(known, 1e6)
     estimate = pilot_noise(streams, snapshots)
     # Pilots at one instant may miss what comes later, and dense delays pass for noise.
-    if hint is not None and (pilot_instants(streams) == 1 or estimate.leakage > 1e-4):
+    if hint is not None and (not pilots_span_time(streams) or estimate.leakage > 1e-4):
         other = NoiseEstimate(hint().astype(float), estimate.samples)
         if other.variance.mean() < 2 * estimate.variance.mean():  # an offset would raise it
             return other

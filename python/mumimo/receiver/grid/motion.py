@@ -80,19 +80,14 @@ def _pairs(streams: Streams) -> list[list[_Pair]]:
 
 
 @cached_while_alive
-def pilot_instants(streams: Streams) -> int:
-    """At how many times, a long baseline apart, a stream sends pilots: the most of any.
+def pilots_span_time(streams: Streams) -> bool:
+    """Whether any stream's pilots lie a long baseline apart.
 
-    Adjacent pilots show a slope too, but so faintly that a radio's flaws would decide it.
+    Adjacent pilots alone show a slope too, but so faintly that a radio's flaws would decide it.
     """
-    training, most = training_of(streams), 1
-    for sends in training.energy.any(axis=2):
-        count, latest = 0, -math.inf
-        for time in training.times[sends].tolist():
-            if time - latest > LONG_BASELINE:
-                count, latest = count + 1, time
-        most = max(most, count)
-    return most
+    training = training_of(streams)
+    times = (training.times[sends] for sends in training.energy.any(axis=2))
+    return any(own[-1] - own[0] > LONG_BASELINE for own in times if len(own))
 
 
 def measure_motion(
@@ -136,7 +131,7 @@ def _offset(seen: list[_Seen], antennas: int) -> float:
     for elapsed, rho, noise, samples in seen:
         size = min(abs(rho), 1.0) + 1e-6
         turn = cmath.phase(rho * cmath.exp(-1j * slope * elapsed))
-        if size < 0.5 and variance * elapsed**2 < 0.5 and abs(turn) > math.pi / 2:
+        if size < 0.7 and variance * elapsed**2 < 0.5 and abs(turn) > math.pi / 2:
             turn -= math.copysign(math.pi, turn)  # fast fading makes the correlation negative
         error = (2 * noise + noise**2) / samples + (1 - min(size**2, 1)) / (4 * antennas)
         error = error / (2 * size**2) + WANDER**2 * elapsed

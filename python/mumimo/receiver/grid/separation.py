@@ -131,6 +131,11 @@ class Separation:
         self.misfit = segments.has_data.astype(np.float32) @ misfit
         return Natural(evidence.precision[:streams], evidence.weighted[:streams]), antenna_weight
 
+    def find_residual(self) -> None:
+        """As `messages`, for those who need only `residual` and `misfit`."""
+        shape = self.channel.basis.shape[:2]
+        self.messages(np.ones((*shape, 1)), np.ones(shape))
+
     def unexplained(self) -> np.ndarray:
         """[antenna, symbol, subcarrier]: what our own streams leave, after `messages`."""
         assert self.residual is not None and self._mean is not None
