@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> int:
     check_outputs([arguments.out, arguments.plot], [*recording.files, arguments.profile])
 
     rate, centre = _rate(arguments, recording, profile), _centre(arguments, recording)
-    source, ratio, tuning = recording, 1.0, {}
+    source, ratio, tuning = recording, 1.0, dict[str, Any]()
     if profile.frame.preamble:
         centres = likely_centres(recording, profile, rate) if centre is None else [centre]
         tuning = {"sample_rate": rate, "centre": centres}

@@ -24,6 +24,8 @@ CLEAR_REPETITION, STEADY = 0.5, 0.15
 #: An antenna misses a frame with under this share of the best antenna's coherence, if that one
 #: stands clear of the noise.
 ABSENT_SHARE = 0.35
+#: With this coherence, neither noise nor interference can be what hides a frame elsewhere.
+PURE = 0.75
 _PREAMBLE, _PREFIX, _NEITHER = range(3)
 
 
@@ -35,11 +37,13 @@ class Lock(NamedTuple):
     score: float  # of the pilots: 1 is significant
     matched: bool  # the pilots are the profile's, as far as they can tell
     clear: bool  # neither interference nor noise is strong enough to have misled it
+    steady: float = 0.0  # the coherence of what should not repeat
     users: tuple[int, ...] = ()  # whose pilots were seen
     user_spread: float = 0.0  # subcarriers between the lowest user's offset and the highest's
     mirrored: bool = False  # the array's spectrum; all else here is with that undone
     mirrored_users: tuple[int, ...] = ()
     absent: frozenset[int] = frozenset()  # live antennas that do not show this frame
+    divided: bool = False  # they are a quarter of the array or more, and the rest show it purely
     uneven: bool = False  # the antennas' delays differ more than fading explains
     tonal: bool = False  # some antenna has a strong tone
     interfered: bool = False  # a strong wideband interferer was nulled
@@ -89,6 +93,10 @@ class Acquisition:
         self._chance = training.series + math.sqrt(training.series)
         self._present = training.series + 3 * math.sqrt(training.series) + 2
         self._significant = 10 + 0.6 * profile.users
+        # A few pilots cannot prove a frame, but all users' together may still tell its offset.
+        self._telling = min(
+            self._significant, 0.6 * profile.users * (training.pair_count - self._chance)
+        )
         self._verifiable = training.expected_score - self._chance > 1.2 * self._significant
         turns = np.exp(2j * np.pi * np.arange(training.delays) / training.delays)
         self._centroid = np.array([turns, np.ones(training.delays)], np.complex64)
@@ -137,7 +145,7 @@ class Acquisition:
         repetition = sum(abs(pilots.products[user]) for user in senders) / bound
 
         profile = self._delay_profile(pilots)
-        absent, tonal = self._antenna_faults(coherence, level[1])
+        absent, divided, tonal = self._antenna_faults(coherence, level[1], spread)
         # A window that catches only the edge of a preamble shows its pilots, but not twice.
         matched = (score > 1 or not self._verifiable) and repetition > abs(body) / 2
         convincing = matched and (score > 1.5 or not self._verifiable)
@@ -149,6 +157,7 @@ class Acquisition:
             score=score,
             matched=matched,
             clear=convincing and repetition > CLEAR_REPETITION and abs(steady) < STEADY,
+            steady=abs(steady),
             users=users,
             user_spread=spread,
             mirrored=mirrored,
@@ -158,9 +167,20 @@ class Acquisition:
                 if own > max(self._present, 2 * scores[user])
             ),
             absent=absent,
+            divided=divided,
             uneven=self._is_uneven(profile),
             tonal=tonal,
         )
+
+    def with_antenna_faults(self, lock: Lock, samples: np.ndarray) -> Lock:
+        """For a lock that was made on beams. `samples` are the antennas', from its start on."""
+        measured, shift = np.empty((5, samples.shape[1]), np.complex64), np.empty(1, np.float32)
+        window = samples[: self.window - 2 * self.reach]
+        kernels.match_repeats(
+            self._size, 1, self._pattern, window, measured[:2], measured[2:], shift
+        )
+        absent, divided, _ = self._antenna_faults(measured[2:], measured[1], lock.user_spread)
+        return lock._replace(absent=absent, divided=True) if divided else lock
 
     def _pilots(
         self, samples: np.ndarray, level: np.ndarray, starts: np.ndarray, offset: float
@@ -181,7 +201,7 @@ class Acquisition:
         totals = excess[: 2 - mirrored].ravel().tolist()
         # Some sequences, such as Zadoff and Chu's, match at every shift: then none is assumed.
         best, plain = max(totals), totals[MAX_SHIFT]
-        chosen = totals.index(best) if best > max(self._significant, 1.5 * plain) else MAX_SHIFT
+        chosen = totals.index(best) if best > max(self._telling, 1.5 * plain, 4) else MAX_SHIFT
         flipped, column = divmod(chosen, 2 * MAX_SHIFT + 1)
         score = totals[chosen] / self._significant
         return score, column - MAX_SHIFT, bool(flipped), scores[:, column].tolist()
@@ -196,14 +216,19 @@ class Acquisition:
         return profile
 
     def _antenna_faults(
-        self, coherence: np.ndarray, gains: np.ndarray
-    ) -> tuple[frozenset[int], bool]:
+        self, coherence: np.ndarray, gains: np.ndarray, spread: float
+    ) -> tuple[frozenset[int], bool, bool]:
         body, prefixes, steady = np.abs(coherence).tolist()
-        tonal, floor = max(steady) > 2 * STEADY, ABSENT_SHARE * max(body)
+        # Users at different offsets partly cancel, at some antennas more than at others.
+        floor = ABSENT_SHARE * max(body) * math.cos(math.pi * spread)
+        # Prefixes that are out of step look steady too, but then the others do not repeat.
+        tonal = max(steady) > 2 * STEADY and max(map(min, steady, prefixes, body)) > 2 * STEADY
         if tonal or floor < 2 * self._antenna_noise or min(body + prefixes) > floor:
-            return frozenset(), tonal
+            return frozenset(), False, tonal
         missing = (np.minimum(body, prefixes) < floor) & (gains != 0)
-        return frozenset(np.flatnonzero(missing).tolist()), False
+        showing = np.compress(~missing & (gains != 0), body)
+        divided = 4 * missing.sum() >= len(body) and showing.sum() > PURE * len(showing)
+        return frozenset(np.flatnonzero(missing).tolist()), bool(divided), False
 
     def _is_uneven(self, profile: np.ndarray) -> bool:
         """Each antenna's mean delay is an angle here, so that the floor of noise cancels."""
@@ -224,6 +249,4 @@ def _first_path(powers: list[float], lead: int) -> int:
     """Repetition finds the middle of the delay spread, at `lead`; this finds where it begins."""
     floor = sorted(powers)[len(powers) // 8]
     strong = floor + FIRST_PATH * (max(powers) - floor)
-    if max(powers[: lead + 3]) < strong:
-        return -1
     return next((delay for delay in range(1, len(powers)) if powers[delay] >= strong), 1) - lead

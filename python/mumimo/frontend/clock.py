@@ -34,7 +34,7 @@ class _Tables(NamedTuple):
 @lru_cache(maxsize=16)
 def _tables(profile: Profile) -> _Tables:
     layout, own = profile.layout, training_of(profile, 2).pilots[:, 0] != 0
-    slope = 2 * np.pi * np.fft.fftfreq(layout.size)
+    slope = 2 * np.pi * np.fft.fftfreq(layout.size, 1.0)
     same = (layout.pilots == layout.pilots[:, :1]).all(axis=(0, 2)) & ~layout.is_data.any(axis=1)
     slope -= slope[layout.bins].mean()
     return _Tables(own, slope.astype(np.float32), int(np.flatnonzero(same)[-1]))
@@ -81,25 +81,25 @@ def clock_error(profile: Profile, samples: np.ndarray, level: np.ndarray, lock: 
 
 def _fit(products: np.ndarray, expected: float, slope: np.ndarray) -> _Drift:
     """The delay that explains the phases of `products` [user, bin], each user's own aside."""
-    coarse, totals = 0.0, products.sum(axis=1)
-    sizes = np.abs(totals)
-    if sizes.sum() < 0.9 * expected:  # too steep for the small angles below
-        count = 8 * len(slope)
-        padded = np.zeros((len(products), count), np.complex64)
-        padded[:, np.rint(np.fft.fftfreq(len(slope)) * len(slope)).astype(int)] = products
+    delay, found = 0.0, np.abs(products.sum(axis=1)).sum()
+    if found < 0.8 * expected:  # too steep for the small angles below
+        padded = np.zeros((len(products), 8 * len(slope)), np.complex64)
+        padded[:, np.fft.fftfreq(len(slope), 1 / len(slope)).round().astype(int)] = products
         # A comb of pilots matches again at a delay of one over its spacing.
         reach = max(4 * int(np.count_nonzero(products, axis=1).max()), 1)
         delays = np.arange(-reach, reach)
-        coarse = float(delays[np.abs(np.fft.ifft(padded)).sum(axis=0)[delays].argmax()] / 8)
-        products = products * np.exp(1j * coarse * slope)
-        totals = products.sum(axis=1)
+        delay = float(delays[np.abs(np.fft.ifft(padded)).sum(axis=0)[delays].argmax()] / 8)
+    for _ in range(3):
+        turned = products * np.exp(1j * delay * slope) if delay else products
+        totals = turned.sum(axis=1)
         sizes = np.abs(totals)
-    aligned = (totals.conj() / (sizes + 1e-30)).dot(products)
-    errors = aligned.imag * slope
-    weight = float(aligned.real.dot(slope * slope))
-    if not weight > 0:
-        return _Drift(0, 0, 0)
-    delay = -float(errors.sum()) / weight
-    errors += delay * aligned.real * slope * slope
+        aligned = (totals.conj() / (sizes + 1e-30)).dot(turned) * slope
+        if not (weight := float(aligned.real.dot(slope))) > 0:
+            return _Drift(0, 0, 0)
+        step = -float(aligned.imag.sum()) / weight
+        delay += step
+        if abs(step) < 0.06:
+            break
+    errors = aligned.imag + step * aligned.real * slope
     deviation = math.sqrt(errors.dot(errors)) / weight
-    return _Drift(coarse + delay, deviation, float(sizes.sum()) / (expected + 1e-30))
+    return _Drift(delay, deviation, float(sizes.sum()) / (expected + 1e-30))

@@ -204,7 +204,7 @@ def diagnose_survey(
         advice = f"OFDM symbols last {seen.symbol:.1f} samples, but those of {profile.name} last "
         advice += f"{size}. If the capture's rate is about {rate:.4g}, give it exactly with "
         findings.append(Finding("rate", advice + "--sample-rate; otherwise check --profile."))
-    bins = np.fft.fftfreq(size)[profile.layout.bins]
+    bins = np.fft.fftfreq(size, 1.0)[profile.layout.bins]
     if seen.band and len(bins) < size:
         offset = seen.band[0] - (bins.max() + bins.min()) / 2 * size / seen.symbol
         if abs(offset - centre / sample_rate) * seen.symbol > MAX_SHIFT - 1:

@@ -56,7 +56,7 @@ def extract(profile: Profile, candidate: Candidate) -> FoundFrame:
     level[1] = np.sqrt(weights)
     if error := clock_error(profile, samples, level, lock):
         samples = _resampled(received, size, len(samples), error)
-    side = -1 if lock.mirrored else 1
+    side, left_out = -1 if lock.mirrored else 1, candidate.aside | lock.absent
     condition = Condition(
         frequency_offset=lock.frequency_offset,
         user_spread=lock.user_spread,
@@ -68,7 +68,7 @@ def extract(profile: Profile, candidate: Candidate) -> FoundFrame:
         image=float(np.abs(images).max()),
         tones=tuple(side * (tone + frequency) * size for tone in tones),
         interfered=lock.interfered,
-        dead=tuple(m for m in range(antennas) if not (live[m] or m in candidate.aside)),
+        dead=tuple(m for m in range(antennas) if not (live[m] or m in left_out)),
         saturated=tuple(m for m in range(antennas) if live[m] and railed[m] > SATURATED),
         absent=tuple(sorted(lock.absent)),
         aside=tuple(sorted(candidate.aside)),

@@ -58,6 +58,13 @@ def notched(samples: np.ndarray, profile: Profile) -> tuple[np.ndarray, np.ndarr
     return clean, gains, bool(powers[loud].sum() > 0.1 * powers.sum())
 
 
+def _eigenbeams(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[sample, beam] with the weakest first, their weights [antenna, beam], and their powers."""
+    powers, vectors = np.linalg.eigh(samples.conj().T @ samples)
+    vectors *= powers > 1e-6 * powers[-1]  # the rest is rounding
+    return samples @ vectors, vectors, powers
+
+
 class BeamSearch:
     def __init__(self, profile: Profile, acquisition: Acquisition) -> None:
         self._profile, self._acquisition = profile, acquisition
@@ -80,7 +87,9 @@ class BeamSearch:
     def peaks(self, samples: np.ndarray) -> list[tuple[int, float]]:
         """(index in `samples`, metric) of the likeliest preambles, in order."""
         acquisition, half = self._acquisition, self._acquisition.span // 2
-        coherence = self._preamble_coherence(self._beams(samples)[0])
+        coherence = self._preamble_coherence(
+            _eigenbeams(notched(self._lent(samples), self._profile)[0])[0]
+        )
         # Each beam adds 1 by chance. They add in power, as each may hold a user of its own.
         metric = power(coherence).sum(axis=1) * (acquisition.run - 1) * acquisition.span
         beams = len(self._antennas)
@@ -94,7 +103,8 @@ class BeamSearch:
     def lock(self, samples: np.ndarray, first: int, index: int) -> Lock | None:
         """A frame near `samples[index]`, from the beams that show it. They begin at `first`."""
         acquisition = self._acquisition
-        beams, combiner, powers, tonal = self._beams(samples)
+        clean, gains, tonal = notched(self._lent(samples), self._profile)
+        beams, vectors, powers = _eigenbeams(clean)
         coherence = np.abs(self._preamble_coherence(beams)[round(index / acquisition.run)])
         kept = coherence >= KEPT_SHARE * coherence.max()
         begin = index - acquisition.reach
@@ -102,23 +112,19 @@ class BeamSearch:
         lock = acquisition.lock(window, first + begin)
         if lock is None:
             return None
-        lock = lock._replace(absent=frozenset(), uneven=False, tonal=tonal)
-        if kept[-1] or powers[-1] < 2 * powers[kept].max():
+        lock = lock._replace(absent=frozenset(), divided=False, uneven=False, tonal=tonal)
+        index = lock.start - first
+        if clean.shape == samples.shape and 0 <= index <= len(clean) - acquisition.window:
+            lock = acquisition.with_antenna_faults(lock, np.ascontiguousarray(clean[index:]))
+        if lock.divided or kept[-1] or powers[-1] < 2 * powers[kept].max():
             return lock
         weights = np.zeros((self._profile.antennas, int(kept.sum())), np.complex64)
-        weights[self._antennas] = combiner[:, kept]
+        weights[self._antennas] = gains[:, None] * vectors[:, kept]
         return lock._replace(interfered=True, combiner=weights.conj() if lock.mirrored else weights)
 
     def _lent(self, samples: np.ndarray) -> np.ndarray:
         whole = len(self._antennas) == samples.shape[1]
         return samples if whole else samples.take(self._antennas, axis=1)
-
-    def _beams(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-        """[sample, beam], the weakest first; [antenna, beam]; powers; and whether tones went."""
-        clean, gains, tonal = notched(self._lent(samples), self._profile)
-        powers, vectors = np.linalg.eigh(clean.conj().T @ clean)
-        vectors *= powers > 1e-6 * powers[-1]  # the rest is rounding
-        return clean @ vectors, gains[:, None] * vectors, powers, tonal
 
     def _run_coherence(self, samples: np.ndarray) -> np.ndarray:
         run = self._acquisition.run

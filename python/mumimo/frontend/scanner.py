@@ -25,6 +25,7 @@ HISTORY_VALUES = 1 << 21
 #: Antennas that were set aside are tried again after a silence of this many frames.
 SILENT_FRAMES = 64
 
+
 Search = Generator[int, None, Lock | None]
 
 
@@ -63,7 +64,10 @@ class Scanner:
 
         self._buffer, self._found = StreamBuffer(profile.antennas, first), np.empty(2, np.float32)
         self._alignment = Alignment((0,) * profile.antennas)
-        self._floor = first - self._history  # no sample before this is read again
+        self._first, self._floor = (
+            first,
+            first - self._history,
+        )  # no sample before this is read again
         self._waiting: deque[tuple[Lock, Alignment]] = deque()  # found, but not wholly received
         self._breaks: deque[int] = deque()
         self._latest: Lock | None = None
@@ -123,6 +127,9 @@ class Scanner:
                 self.health.frames_lost_to_overflow += 1
                 continue
             samples = alignment.read(self._buffer, lock.start, self._needed, True)
+            if lock.divided:
+                samples = samples.copy()
+                samples[:, sorted(lock.absent)] = 0  # what they hold may be another frame
             delays = () if alignment.is_plain else alignment.delays
             frames.append(Candidate(samples, lock.start, lock, delays, alignment.aside))
         return frames
@@ -141,10 +148,21 @@ class Scanner:
         resume = first - self._acquisition.span // 2 * self._acquisition.run
         while True:
             found = yield from self._next_frame(resume)
+            found = yield from self._past_closing_pilot(found)
             lock, is_new = yield from self._in_step(found)
             if is_new:
                 self._accept(lock)
             resume = lock.start + self._training
+
+    def _past_closing_pilot(self, lock: Lock) -> Generator[int, None, Lock]:
+        """A closing pilot and the next preamble look like a preamble that repeats for too long."""
+        if not self._profile.pilots.closing or lock.steady < 0.07 * lock.coherence:
+            return lock
+        position = lock.start + self._size + self._profile.ofdm.prefix
+        if position + self._due_plain > lock.start + self._needed:
+            return lock
+        later = yield from self._examine(position, lock.tonal or lock.interfered)
+        return later if later and later.repetition > 0.9 * lock.repetition else lock
 
     def _accept(self, lock: Lock) -> None:
         if self._latest is not None:
@@ -222,7 +240,7 @@ class Scanner:
         first, window = position - self._acquisition.reach, self._acquisition.window
         yield first + window
         plain = self._acquisition.lock(self._read(first, first + window), first)
-        if plain and plain.clear:
+        if plain and (plain.clear or (plain.divided and plain.matched)):
             return plain
         if plain and not plain.matched:
             self.health.foreign_preambles += plain.repetition > CLEAR_REPETITION and not plain.tonal
@@ -233,8 +251,8 @@ class Scanner:
         yield end
         lock = self._beams.lock(self._read(first, end), first, position - first)
         if lock is None or not lock.matched:
-            return plain if plain and plain.score > 2 else None
-        return plain if plain and not (lock.interfered or lock.tonal) else lock
+            return plain if plain and plain.score > 2 and plain.repetition > 0.25 else None
+        return plain if plain and not (lock.interfered or lock.tonal or lock.divided) else lock
 
     def _search_beams(self, position: int, end: int) -> Search:
         """Interference can hide a frame from the scan."""
@@ -263,8 +281,10 @@ class Scanner:
         live = alignment.in_use
         if not self._skew.calls_for_search(lock, overlapping, live):
             return lock, True
-        first, end = lock.start - self._history, lock.start + self._needed - self._slack
-        begin = self._history + self._training + self._size
+        oldest = max(self._floor, self._first) - alignment.earliest
+        first = min(max(lock.start - self._history, oldest), lock.start)
+        end = lock.start + self._needed - self._slack
+        begin = lock.start - first + self._training + self._size
         data = slice(begin, begin + max(min(8 * self._size, (end - first - begin) // 2), 16))
         yield end
         samples = self._read(first, end)
@@ -283,9 +303,10 @@ class Scanner:
         self._alignment, origin = alignment.moved(lags)
         if latest is not None:  # where the antennas that showed it now put that frame
             shown = sorted(live - latest.absent) or sorted(live)
-            moved = latest.start + origin - int(np.median(lags[shown]))
+            moved = latest.start + origin - int(lags[shown].min())
             self._latest = latest = latest._replace(start=moved, absent=frozenset())
             if lock.start + origin < moved + self._training:
                 return latest, False
+            self._latest = None  # how far apart the two frames are depends on the antenna
         again = yield from self._examine(lock.start + origin, True)
         return again or lock._replace(start=lock.start + origin), True

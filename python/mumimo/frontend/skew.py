@@ -13,8 +13,11 @@ from .interference import notched
 
 #: Each antenna is compared with up to this many that are known to be in step.
 ANCHORS = 4
-#: A correlation counts if it is this many standard deviations above its floor.
-DEVIATIONS = 8
+#: A correlation counts if it is this many standard deviations above its floor, or twice as many
+#: for an antenna that no other joins.
+DEVIATIONS = 7
+#: An antenna is in step if it has this share of its highest likeness at lag 0.
+IN_STEP = 0.25
 #: After fruitless searches, the next waits for up to this many frames.
 LONGEST_PAUSE = 512
 
@@ -65,7 +68,7 @@ class SkewWatch:
         return self._wait <= 0 or overlapping or newly_absent or bool(self.rivals(lock, live))
 
     def searched(self, lock: Lock, fruitful: bool) -> None:
-        self._pause = 0 if fruitful else min(4 * self._pause + 2, LONGEST_PAUSE)
+        self._pause = 0 if fruitful else min(8 * self._pause + 6, LONGEST_PAUSE)
         self._wait = self._pause
         self._explained = frozenset() if fruitful else self._explained | lock.absent
         if fruitful:
@@ -113,12 +116,12 @@ def measure_lags(
     block = clean[data][:, showing]
     anchor = showing[int(power(block.conj().T @ block).sum(axis=1).argmax())]
     total = likeness(anchor)
-    lags = [_peak_lag(row, data.start, spread) for row in total]
-    in_step = [m for m in showing if m != anchor and abs(lags[m]) <= spread / 8]
-    for other in in_step[: ANCHORS - 1]:
-        total += likeness(other)
-    lags = [_peak_lag(row, data.start, spread) for row in total]
-    return _grouped(np.array(lags), anchor, spread)
+    lags, heights = np.transpose([_peak(row, data.start, spread) for row in total])
+    if lags.any():
+        for other in [m for m in showing if m != anchor and lags[m] == 0][: ANCHORS - 1]:
+            total += likeness(other)
+        lags, heights = np.transpose([_peak(row, data.start, spread) for row in total])
+    return _grouped(lags, heights, spread)
 
 
 def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
@@ -127,34 +130,36 @@ def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
     return running[..., width - 1 :].astype(np.float32)
 
 
-def _peak_lag(likeness: np.ndarray, zero: int, spread: int) -> float:
-    """The centre of the peak nearest to `zero` among the highest, or NaN if none stands out."""
+def _peak(likeness: np.ndarray, zero: int, spread: int) -> tuple[float, float]:
+    """The lag from `zero` of the highest peak, or NaN if none stands out; and its deviations."""
     smooth = _moving_sum(likeness, spread)
     typical = smooth[:: spread // 2][smooth[:: spread // 2] > 0]
     if len(typical) < 8:
-        return np.nan
+        return np.nan, 0
     low, floor, high = np.partition(typical, at := len(typical) * np.array([1, 3, 5]) // 6)[at]
-    if smooth.max() < floor + DEVIATIONS * (high - low) / 2:
-        return np.nan
-    # A transmitter that repeats one frame matches at every repeat.
+    height = float(2 * (smooth.max() - floor) / (high - low + 1e-20))
+    if height < DEVIATIONS:
+        return np.nan, 0
+    # Echoes make peaks on both sides of an antenna that is in step, and leave one in the middle.
+    narrow = _moving_sum(likeness, 3) - 3 * floor / spread
+    if narrow[zero - 1] > IN_STEP * narrow.max():
+        return 0, height
+    # A transmitter that repeats one frame matches at every repeat: the nearest is taken.
     near = np.flatnonzero(smooth >= 0.7 * smooth.max()) + spread // 2
     centre = float(near[np.abs(near - zero).argmin()])
     for _ in range(2):
         around = np.arange(max(int(centre) - spread, 0), min(int(centre) + spread, len(likeness)))
         weights = np.maximum(likeness[around] - 2 * floor / spread, 1e-20)
         centre = float(around @ weights / weights.sum())
-    return centre - zero
+    return centre - zero, height
 
 
-def _grouped(lags: np.ndarray, anchor: int, spread: int) -> np.ndarray:
+def _grouped(lags: np.ndarray, heights: np.ndarray, spread: int) -> np.ndarray:
     """Whole lags, the same for antennas that differ only as fading makes them."""
-    lags[anchor] = np.nan_to_num(lags[anchor])
-    order = np.argsort(lags)[: np.count_nonzero(~np.isnan(lags))]
-    groups = np.split(order, np.flatnonzero(np.diff(lags[order]) > spread / 5) + 1)
-    origin = next(np.median(lags[group]) for group in groups if anchor in group)
+    order = np.array([m for m in np.argsort(lags) if abs(lags[m]) > 0], int)
     whole = np.zeros(len(lags), int)
-    for group in groups:
-        lag = np.median(lags[group]) - origin
-        if abs(lag) > spread / (3 if len(group) > 2 else 2):
-            whole[group] = round(lag)
+    for group in np.split(order, np.flatnonzero(np.diff(lags[order]) > spread / 4) + 1):
+        if len(group) > 1 or (len(group) and heights[group[0]] > 2 * DEVIATIONS):
+            lag = np.median(lags[group])
+            whole[group] = round(lag) if abs(lag) > spread / (3 if len(group) > 2 else 2) else 0
     return whole

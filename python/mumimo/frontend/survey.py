@@ -68,7 +68,7 @@ def survey(samples: np.ndarray) -> Survey:
     return Survey(
         silent=False,
         saturated=saturated,
-        tones=tuple(np.fft.fftfreq(size)[lines].tolist()),
+        tones=tuple(np.fft.fftfreq(size, 1.0)[lines].tolist()),
         correlated=bool((between.sum() - between.trace()) / pairs > 40 / len(chosen)),
         band=_band(typical),
         symbol=_symbol(np.abs(scipy.fft.ifft(power(spectrum).sum(axis=0))[: len(chosen) // 3])),

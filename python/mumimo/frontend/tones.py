@@ -10,7 +10,7 @@ from ..link.profile import Profile
 
 MAX_TONES = 16
 #: Data rarely pass this many times the power around them, even from one direction.
-PROMINENCE = 14
+PROMINENCE = 18
 #: The first look for tones takes only this many antennas.
 QUICK_ANTENNAS = 4
 _BLOCKS, _GRID = 32, np.linspace(-1.5, 1.5, 49)

@@ -53,6 +53,7 @@ class Training:
         table = np.array(kinds, np.int32)
         #: The first arguments of `kernels.pilot_scores`: every user, then every user mirrored.
         self.pairs = table[:, :2].copy(), table[:, 2].copy(), cells, weights
+        self.pair_count = min(sum(map(len, own.values())) for own in series)
         #: What one user scores without noise on the profile's channel, with little diversity.
         self.expected_score = min(_expected_score(profile, own) for own in series)
 

@@ -43,7 +43,7 @@ def likely_centres(recording: Recording, profile: Profile, rate: float) -> list[
     if rate < 1.05 * profile.sample_rate:
         return [0.0]
     band, size = surveyed(recording).band, profile.ofdm.subcarriers
-    bins = np.fft.fftfreq(size)[profile.layout.bins] * profile.sample_rate
+    bins = np.fft.fftfreq(size, 1.0)[profile.layout.bins] * profile.sample_rate
     centre = band[0] * rate - float(bins.max() + bins.min()) / 2 if band else 0.0
     is_far = (MAX_SHIFT - 3) * profile.sample_rate / size < abs(centre) <= rate / 2
     return [0.0, centre] if is_far else [0.0]
