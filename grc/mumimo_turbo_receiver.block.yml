@@ -143,7 +143,7 @@ outputs:
 - label: beams
   domain: stream
   dtype: float
-  vlen: ${ profile.antennas }
+  vlen: ${ profile.array.rows * profile.array.columns }
   hide: ${ outputs != 'monitor' }
 - domain: message
   id: report

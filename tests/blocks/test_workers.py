@@ -124,3 +124,16 @@ def test_the_pacer_bounds_a_source_that_is_too_fast_and_checks_its_settings():
     for bad in ({"max_delay": 0}, {"min_iterations": 0}):
         with pytest.raises(mumimo.InputError, match=next(iter(bad))):
             mumimo.turbo_receiver(PROFILE, real_time=True, **bad)
+
+
+def test_the_monitor_ports_fit_a_dual_polarised_panel():
+    profile = small_profile(**{"array.polarisations": 2})
+    (frame,) = mumimo.Scenario(profile, 20).frames(1)
+    graph, block = gr.top_block(), mumimo.turbo_receiver(profile, outputs="monitor")
+    graph.connect(vector_source(frame.samples), block)
+    for port, size in enumerate((2, 12 * 8, 2 * 8, 4, 4 * 4)):
+        graph.connect((block, port), blocks.null_sink(size))
+    beams = blocks.vector_sink_f(6)
+    graph.connect((block, 5), beams)
+    mumimo.run(graph, [block])
+    assert len(beams.data()) == 6 and max(beams.data()) == pytest.approx(0, abs=0.01)

@@ -84,9 +84,8 @@ class Reporter:
 
 def output_ports(profile: Profile, choice: str) -> list[Port]:
     check_choice("outputs", choice, OUTPUTS)
-    monitors = [
-        Port(np.float32, width, 1) for width in (1, profile.channel.window, profile.antennas)
-    ]
+    beams = profile.array.rows * profile.array.columns  # the polarisations are summed
+    monitors = [Port(np.float32, width, 1) for width in (1, profile.channel.window, beams)]
     symbols = Port.of_samples(profile.users, profile.data_symbols)
     return [ports.bits(profile), ports.taps(profile, True), symbols, *monitors][: OUTPUTS[choice]]
 
