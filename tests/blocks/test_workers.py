@@ -9,7 +9,7 @@ import pmt
 import pytest
 from support import radio_stream, small_profile, through, vector_source
 
-from gnuradio import gr, mumimo
+from gnuradio import blocks, gr, mumimo
 from gnuradio.mumimo.blocks.pacing import Pacer
 from gnuradio.mumimo.receiver.recipes import find_recipe
 

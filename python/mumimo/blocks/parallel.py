@@ -118,7 +118,7 @@ class ParallelBlock(Block):
         while self.error is None and self._frames and time.monotonic() < deadline:
             self.guarded(self._advance)
         # Frames that are left stay queued, for a flowgraph that starts again.
-        if not self._frames and self._pacer is None:
+        if self.error is not None or not (self._frames or self._pacer is not None):
             self.pool.close()
         if self.capped_frames or self.dropped_frames:
             log.warning(
