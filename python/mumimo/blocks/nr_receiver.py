@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,9 @@ class nr_receiver(ParallelBlock, Block):
         self.widen_calls(profile.frame_length)
         self._rate = self.relative_rate_i(), self.relative_rate_d()
         self.use_workers(
-            nr_reports.SlotReporter(self._receiver), threads, pacer if real_time else None
+            nr_reports.SlotReporter(self._receiver, len(self._outputs)),
+            threads,
+            pacer if real_time else None,
         )
         if self._pcap:
             self._pcap.write_bytes(PCAP_HEADER)
@@ -106,7 +108,7 @@ class nr_receiver(ParallelBlock, Block):
         receiver = SlotReceiver(self._profile, name, **self._options)
         receiver.require_blind()
         self._receiver, self.iterations = receiver, receiver.iterations
-        self.pool.function = nr_reports.SlotReporter(receiver)
+        self.pool.function = nr_reports.SlotReporter(receiver, len(self._outputs))
 
     def reset(self) -> None:
         """Start the counts of `summary` afresh."""
@@ -205,12 +207,15 @@ class nr_receiver(ParallelBlock, Block):
         self._tally.count(result)
         if outcome is not None:
             self._publish(outcome)
-        if self._outputs:
-            about = {"start": job.start, "slot": job.slot} | ({} if outcome else {"dropped": True})
-            for port, items in zip(
-                range(len(self._outputs)), self._items(result, outcome), strict=False
-            ):
-                self.emit(port, items, None if port else {ports.FRAME_TAG: ports.to_pmt(about)})
+        if not self._outputs:
+            return
+        if outcome is None:
+            items = [np.zeros((port.items, port.width), port.dtype) for port in self._outputs[:2]]
+            tag = nr_reports.frame_tag(job, dropped=True)
+        else:
+            items, tag = outcome.items, pmt.deserialize_str(outcome.tag)
+        for port, values in enumerate(items + (self._monitors(result) if job.details else [])):
+            self.emit(port, values, None if port else {ports.FRAME_TAG: tag})
 
     def _publish(self, outcome: nr_reports.Delivery) -> None:
         if self._on_frame is not None:
@@ -226,21 +231,17 @@ class nr_receiver(ParallelBlock, Block):
         for packet in outcome.packets:
             self.message_port_pub(pmt.intern("packets"), pmt.deserialize_str(packet))
 
-    def _items(
-        self, result: SlotResult, outcome: nr_reports.Delivery | None
-    ) -> Iterable[np.ndarray]:
-        """For each port in turn, worked out only when asked for."""
+    def _monitors(self, result: SlotResult) -> list[np.ndarray]:
+        """Each standing grant's block error rate, the throughput, and the iterations."""
         blocks = nr_reports.standing_blocks(self._profile, result)
-        yield nr_reports.bit_items(self._profile, blocks)
-        symbols = outcome.symbols if outcome else None
-        yield np.zeros((nr_reports.SHOWN_SYMBOLS, 1)) if symbols is None else symbols
         self._latest.append(
             [(1, not b.crc_ok, len(b.payload) * b.is_new) if b else (0, 0, 0) for b in blocks]
         )
         granted, lost, delivered = np.sum(list(self._latest), axis=0).T
-        yield (lost / granted.clip(1))[None]
-        yield np.array([[8e-6 * delivered.sum() * self._profile.slot_rate / len(self._latest)]])
-        yield np.array([[result.iterations]])
+        throughput = 8e-6 * delivered.sum() * self._profile.slot_rate / len(self._latest)
+        return [
+            np.atleast_2d(row) for row in (lost / granted.clip(1), throughput, result.iterations)
+        ]
 
     def restart(self) -> None:
         super().restart()

@@ -25,7 +25,8 @@ class Delivery(NamedTuple):
     """A slot's result, with its PMTs serialised: building them is work for the workers."""
 
     result: SlotResult
-    symbols: np.ndarray | None
+    items: list[np.ndarray]  # for the ports of bits and symbols, where they are wanted
+    tag: bytes
     report: bytes | None
     packets: list[bytes]
 
@@ -33,16 +34,18 @@ class Delivery(NamedTuple):
 class SlotReporter:
     """What the NR receiver block's workers do with a slot."""
 
-    def __init__(self, receiver: SlotReceiver) -> None:
-        self._receiver = receiver
+    def __init__(self, receiver: SlotReceiver, outputs: int) -> None:
+        self._receiver, self._outputs = receiver, outputs
 
     def __call__(
         self, job: SlotJob, samples: np.ndarray, report: bool, packets: bool, cap: int | None
     ) -> Delivery:
         result = self._receiver.run(job, samples, cap)
+        items = [_bit_items(self._receiver.profile, result)] if self._outputs else []
         return Delivery(
             result,
-            _shown_symbols(result) if job.details else None,
+            items + ([_shown_symbols(result)] if job.details else []),
+            pmt.serialize_str(frame_tag(job)) if items else b"",
             pmt.serialize_str(_report(result)) if report else None,
             [pmt.serialize_str(pdu) for pdu in _packets(result)] if packets else [],
         )
@@ -66,14 +69,18 @@ def standing_blocks(profile: NrProfile, result: SlotResult) -> list[TransportBlo
     return [by_rnti.get(grant.rnti) for grant in profile.grants]
 
 
-def bit_items(profile: NrProfile, blocks: list[TransportBlock | None]) -> np.ndarray:
+def frame_tag(job: SlotJob, **more: Any) -> Any:
+    return ports.to_pmt({"start": job.start, "slot": job.slot} | more)
+
+
+def _bit_items(profile: NrProfile, result: SlotResult) -> np.ndarray:
     """[bit, user], laid out as the transmitter takes them."""
     packed, row = np.zeros((profile.users, profile.payload_bits // 8), np.uint8), 0
-    for grant, block in zip(profile.grants, blocks, strict=True):
+    for grant, block in zip(profile.grants, standing_blocks(profile, result), strict=True):
         payload = block.payload[: packed.shape[1]] if block else b""
         packed[row, : len(payload)] = np.frombuffer(payload, np.uint8)
         row += grant.layers
-    return np.unpackbits(packed, axis=1).T
+    return np.ascontiguousarray(np.unpackbits(packed, axis=1).T)
 
 
 def grant_tables(message: Any) -> Iterator[Any]:

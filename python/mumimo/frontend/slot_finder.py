@@ -1,8 +1,8 @@
-"""From a stream of samples to NR slots: acquisition from the DMRS, then tracking."""
+"""From samples to NR slots: acquisition from the DMRS, then tracking."""
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..link.nr.profile import NrProfile
 from ..link.nr.schedule import Schedule
 from .dmrs_search import HALF_BINS, HOPS, HOPS_IN_SLOT, Candidate, hop_length, search
+from .slot_buffers import PieceBuffer, RecordingBuffer
 from .slot_timing import align, grant_delays, levelled, residual_offset
 
 #: Antennas to search with, and to track with. More would add little but time.
@@ -22,47 +23,18 @@ _CANDIDATES = 10
 _HISTORY = 1 << 24
 #: A live stream's grants are kept for this many slots, in case slot 0 starts that much later.
 _LEAD_IN = 1 << 14
-#: Once it has settled, the frequency offset is measured in one slot of this many.
-_OFFSET_PERIOD = 16
+#: Measurements in a row that must agree before the timing counts as steady. One slot then vouches
+#: for those before it: in a stream up to _STRIDE, and up to _STRIDE_VALUES samples x antennas.
+_STEADY, _STRIDE, _STRIDE_VALUES = 4, 8, 1 << 21
+#: Slots from one measurement of the frequency offset to the next, after the first few.
+_OFFSET_PERIOD = 64
 
 
 @dataclass(frozen=True)
 class FoundSlot(Candidate):
     start: int  # in the stream; it may be a little below 0
     frequency_offset: float  # in subcarriers, and still in `samples`
-    samples: np.ndarray  # [sample, antenna]
-
-
-class SlotBuffer:
-    """The latest part of a stream, as the pieces that it came in. It reads as zero elsewhere."""
-
-    def __init__(self, antennas: int) -> None:
-        self._antennas, self._pieces = antennas, list[np.ndarray]()
-        self.first = self.end = 0
-
-    def add(self, samples: np.ndarray) -> None:
-        self._pieces.append(samples)
-        self.end += len(samples)
-
-    def read(self, first: int, count: int) -> np.ndarray:
-        """[sample, antenna]: a view, if one piece holds it all."""
-        parts, position = [], self.first
-        for piece in self._pieces:
-            if position >= first + count:
-                break
-            if position + len(piece) > first:
-                parts.append(piece[max(first - position, 0) : first + count - position])
-            position += len(piece)
-        before = min(max(self.first - first, 0), count)
-        after = count - before - sum(map(len, parts))
-        if len(parts) == 1 and not before + after:
-            return parts[0]
-        zeros = [np.zeros((length, self._antennas), np.complex64) for length in (before, after)]
-        return np.concatenate([zeros[0], *parts, zeros[1]])
-
-    def forget(self, before: int) -> None:
-        while self._pieces and self.first + len(self._pieces[0]) <= before:
-            self.first += len(self._pieces.pop(0))
+    samples: np.ndarray | None  # [sample, antenna], of a stream; a recording is read by `start`
 
 
 class AlignedSlots:
@@ -72,18 +44,17 @@ class AlignedSlots:
         self.profile, self.schedule = profile, schedule
         #: The next slot to be given, and where it should start.
         self.slot = self.start = 0
-        self._buffer = SlotBuffer(profile.antennas)
+        self._stream = PieceBuffer(profile.antennas)
+        self._buffer: PieceBuffer | RecordingBuffer = self._stream
 
     def push(self, samples: np.ndarray) -> Iterator[FoundSlot]:
         """The slots that [sample, antenna] completes. The array is kept: do not change it."""
-        self._buffer.add(samples)
-        while self.start + self._length(self._candidate(self.slot)) <= self._buffer.end:
-            yield self._give(0.0)
-            self._buffer.forget(self.start)
+        self._stream.add(samples)
+        return self._advance(ended=False)
 
     def finish(self) -> Iterator[FoundSlot]:
         """The slots that were held back for want of later samples. More may still be pushed."""
-        return iter(())
+        return self._advance(ended=True)
 
     @property
     def is_holding_back(self) -> bool:
@@ -95,16 +66,24 @@ class AlignedSlots:
         """The grants of the slots before this one are not needed any more."""
         return self.slot
 
-    def _candidate(self, slot: int) -> Candidate:
-        return Candidate(slot, self.schedule.slot_number(slot), self.schedule.grants(slot))
+    def _advance(self, ended: bool) -> Iterator[FoundSlot]:
+        while self.start + self._length(self.slot) <= self._buffer.end:
+            yield self._give(0.0)
+            self._buffer.forget(self.start)
 
-    def _length(self, slot: Candidate) -> int:
-        return self.profile.slot_layout(slot.number).length
+    def _candidate(self, slot: int) -> Candidate:
+        return Candidate(slot, self._number(slot), self.schedule.grants(slot))
+
+    def _number(self, slot: int) -> int:
+        return self.schedule.slot_number(slot)
+
+    def _length(self, slot: int) -> int:
+        return self.profile.slot_layout(self._number(slot)).length
 
     def _give(self, offset: float) -> FoundSlot:
-        slot, start = self._candidate(self.slot), self.start
-        self.slot, self.start = self.slot + 1, start + self._length(slot)
-        samples = self._buffer.read(start, self._length(slot))
+        slot, start, length = self._candidate(self.slot), self.start, self._length(self.slot)
+        self.slot, self.start = self.slot + 1, start + length
+        samples = self._stream.read(start, length) if self._buffer is self._stream else None
         return FoundSlot(slot.slot, slot.number, slot.grants, start, offset, samples)
 
 
@@ -122,21 +101,33 @@ class SlotFinder(AlignedSlots):
         self.locked, self.jumps = False, 0
         self._offset = self._offset_weight = 0.0
         self._number_shift = self._searched = self._searches = self._seen = self._missed = 0
+        self._agreed = self._vouched_until = self._offset_due = 0
+        self._delays: dict[int, float] = {}  # of the RNTIs that were seen last
+        self._stride = min(_STRIDE_VALUES // (profile.frame_length * profile.antennas), _STRIDE)
         # Room for a window's own error, on both sides of what is read.
         self._margin = profile.dft_size
         # The last slot seems to end late, by as much as its paths are delayed.
         self._least = profile.slot_layout(1).length - 2 * profile.ofdm.prefix
 
-    def push(self, samples: np.ndarray) -> Iterator[FoundSlot]:
-        self._buffer.add(samples)
-        return self._advance(ended=False)
+    def scan(self, recording: RecordingBuffer, tick: Callable[[], None]) -> Iterator[FoundSlot]:
+        """Instead of `push`: all the slots of a recording, of which it reads as little as it can.
 
-    def finish(self) -> Iterator[FoundSlot]:
-        return self._advance(ended=True)
+        `tick` is called now and then while none has been found.
+        """
+        self._buffer, self._stride = recording, 2 * _STRIDE  # looking ahead delays nothing here
+        while not self.locked and self.is_holding_back:
+            self._acquire()
+            tick()
+        return self.finish()
+
+    @property
+    def position(self) -> int:
+        """The samples that have been dealt with."""
+        return self.start if self.locked else self._searched
 
     @property
     def is_holding_back(self) -> bool:
-        return (self.start if self.locked else self._searched) + self._least <= self._buffer.end
+        return self.position + self._least <= self._buffer.end
 
     @property
     def earliest_slot(self) -> int:
@@ -151,22 +142,26 @@ class SlotFinder(AlignedSlots):
         while not self.locked and self._searched + to_search <= buffer.end:
             self._acquire()
         while self.locked and self.start + to_follow <= buffer.end:
-            if self.schedule.grants(self.slot) and not self._follow():
-                if self._is_time_to_search():
+            if self.slot >= self._vouched_until and self._agreed >= _STEADY and self._stride > 1:
+                if self.start + self._stride * length + self._margin <= buffer.end:
+                    self._look_ahead()
+                elif not ended:
+                    return
+            is_due = self.slot >= self._vouched_until and self.schedule.grants(self.slot)
+            if is_due and not self._follow():
+                # An unused grant looks like a jump, so the longer that lasts, the rarer the search.
+                if self._missed < 4 or self._missed % 8 == 0:
                     if self.start + to_search > buffer.end:
                         return
                     self._search_again()
                 self._missed += 1
-            if ended and self.start + to_follow > buffer.end:
+            if ended and not self.is_holding_back:
                 return
             yield self._give(self._offset)
             buffer.forget(self.start - length)
 
-    def _candidate(self, slot: int) -> Candidate:
-        number = self.schedule.slot_number(slot) + self._number_shift
-        return Candidate(
-            slot, number % self.profile.carrier.slots_in_frame, self.schedule.grants(slot)
-        )
+    def _number(self, slot: int) -> int:
+        return (super()._number(slot) + self._number_shift) % self.profile.carrier.slots_in_frame
 
     def _is_periodic(self) -> bool:
         """Whether only the DMRS can tell which slot of the radio frame one is."""
@@ -178,24 +173,26 @@ class SlotFinder(AlignedSlots):
         length, slots = self.profile.frame_length, self.schedule.slots
         origin = self._searched - round(2 * hop_length(self.profile))
         if self._is_periodic():
-            possible = list(range(self.profile.carrier.slots_in_frame))
+            possible = set(range(self.profile.carrier.slots_in_frame))
         else:
-            begun = slots[: bisect_right(slots, self._searched // length + 1)]
-            standing = list(range(min(self._searched // length + 2, _CANDIDATES)))
-            possible = sorted({*begun[:_CANDIDATES], *begun[-_CANDIDATES:]})
-            possible = sorted({*possible, *standing}) if self.schedule.standing else possible
-        found = self._search(possible, origin, from_stream_start=not self._is_periodic())
+            begun = bisect_right(slots, self._searched // length + 1)
+            possible = {
+                *slots[: min(begun, _CANDIDATES)],
+                *slots[max(begun - _CANDIDATES, 0) : begun],
+            }
+            if self.schedule.standing:
+                possible |= set(range(min(self._searched // length + 2, _CANDIDATES)))
+        found = self._search(sorted(possible), origin, from_stream_start=not self._is_periodic())
         self._searched += length
         kept_from = self._searched - length * max(_HISTORY // (length * self.profile.antennas), 2)
         if found is None:
             self._buffer.forget(kept_from)
             return
-        slot, start = found
         earliest = max(kept_from, 0) - 2 * self.profile.ofdm.prefix
-        self.slot, self.start, self.locked = slot, start, True
-        while self.slot and self.start - self._length(self._candidate(self.slot - 1)) >= earliest:
+        (self.slot, self.start), self.locked = found, True
+        while self.slot and self.start - self._length(self.slot - 1) >= earliest:
             self.slot -= 1
-            self.start -= self._length(self._candidate(self.slot))
+            self.start -= self._length(self.slot)
         if self._is_periodic() and kept_from <= 0:
             self.slot, self._number_shift = 0, self.slot
 
@@ -229,14 +226,11 @@ class SlotFinder(AlignedSlots):
         self._offset, self._offset_weight, self._seen = found.frequency_offset, 0.0, 0
         return slot.slot, origin - margin + found.first
 
-    def _is_time_to_search(self) -> bool:
-        """An unused grant looks like a jump, so the longer that lasts, the rarer the search."""
-        return self._missed < 4 or self._missed % 8 == 0
-
     def _search_again(self) -> None:
         """Goes to the slot that is really there, if samples were lost or added."""
         frame, slots = self.profile.carrier.slots_in_frame, self.schedule.slots
-        later = slots[bisect_left(slots, self.slot) :][:_CANDIDATES]
+        first = bisect_left(slots, self.slot)
+        later = slots[first : first + _CANDIDATES]
         later = list(range(self.slot, self.slot + frame)) if self.schedule.standing else later
         found = self._search(later, self.start - self.profile.frame_length // 2)
         if found is None:
@@ -250,24 +244,53 @@ class SlotFinder(AlignedSlots):
 
     def _follow(self) -> bool:
         """Moves `start` to suit the next slot's delays. False if none of its grants shows."""
-        profile, prefix, slot = self.profile, self.profile.ofdm.prefix, self._candidate(self.slot)
-        samples = self._window(self.start, self._length(slot), _TRACKING)
-        delays = grant_delays(profile, samples, slot, self._margin, self._offset)
-        if not delays:
-            return False
+        slot, samples, delays = self._measure(self.slot, self.start)
+        self._agreed = self._agreed + 1 if self._agrees(delays) else 0
+        if delays:
+            self._adjust(slot, samples, delays)
+        return bool(delays)
+
+    def _look_ahead(self) -> None:
+        """If the same users are still where they were some slots on, so are they in between."""
+        slots = range(self.slot, self.slot + self._stride)
+        granted = [slot for slot in slots if self.schedule.grants(slot)]
+        rntis = {grant.rnti for slot in granted for grant in self.schedule.grants(slot)}
+        self._agreed = 0
+        if granted and rntis <= self._delays.keys():
+            start = self.start + sum(map(self._length, range(self.slot, granted[-1])))
+            slot, samples, delays = self._measure(granted[-1], start)
+            if self._agrees(delays):
+                self._adjust(slot, samples, delays)
+                self._agreed, self._vouched_until = _STEADY, slots.stop
+
+    def _measure(self, slot: int, start: int) -> tuple[Candidate, np.ndarray, dict[int, float]]:
+        candidate = self._candidate(slot)
+        samples = self._window(start, self._length(slot), _TRACKING)
+        delays = grant_delays(self.profile, samples, candidate, self._margin, self._offset)
+        return candidate, samples, delays
+
+    def _agrees(self, delays: dict[int, float]) -> bool:
+        moves = (abs(delay - self._delays.get(rnti, np.inf)) for rnti, delay in delays.items())
+        return max(moves, default=np.inf) < 0.2 * self.profile.ofdm.prefix
+
+    def _adjust(self, slot: Candidate, samples: np.ndarray, delays: dict[int, float]) -> None:
         # Paths from a quarter of the prefix early to three quarters late do no harm.
-        earliest, latest = min(delays), max(delays)
+        prefix, earliest, latest = (
+            self.profile.ofdm.prefix,
+            min(delays.values()),
+            max(delays.values()),
+        )
         wanted = earliest + max(latest - earliest - prefix / 2, 0) / 2
         is_safe = self._seen and earliest > -0.1 * prefix and latest < 0.6 * prefix
         step = round(wanted / 4 if is_safe else wanted)
-        if self._seen < 3 or self._seen % _OFFSET_PERIOD == 0:
-            error, weight = residual_offset(
-                profile, samples, slot, self._margin + step, self._offset
-            )
+        if self._seen < 3 or slot.slot >= self._offset_due:
+            first = self._margin + step
+            error, weight = residual_offset(self.profile, samples, slot, first, self._offset)
             self._offset_weight = self._offset_weight / 2 + weight
             self._offset += error * weight / (self._offset_weight + 1e-9)
+            self._offset_due = slot.slot + _OFFSET_PERIOD
+        self._delays = {rnti: delay - step for rnti, delay in delays.items()}
         self.start, self._seen, self._missed = self.start + step, self._seen + 1, 0
-        return True
 
     def _window(self, first: int, count: int, antennas: int) -> np.ndarray:
         """[antenna, sample] with the margin on both sides, of antennas spread over the array."""

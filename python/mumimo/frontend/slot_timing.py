@@ -65,11 +65,11 @@ def residual_offset(
 
 def grant_delays(
     profile: NrProfile, samples: np.ndarray, slot: Candidate, first: int, offset: float
-) -> list[float]:
-    """The delay of the strongest paths of each grant that can be seen, in samples."""
+) -> dict[int, float]:
+    """The delay of the strongest paths of each RNTI that can be seen, in samples."""
     symbols = sorted({symbol for grant in slot.grants for symbol in grant.dmrs_symbols})
     spectra = _spectra(profile, samples, slot, symbols, first, offset)
-    delays = []
+    delays = {}
     for grant in slot.grants:
         subcarriers, pilots, steering = _probe(grant, slot.number)
         rows = np.searchsorted(symbols, grant.dmrs_symbols)
@@ -82,7 +82,7 @@ def grant_delays(
         looks, peak = len(seen), power.max()
         if peak > min(1 + 4 / looks**0.5 + 6 / looks, 0.7 * len(subcarriers)):
             weights = np.maximum(power - (1 + peak) / 2, 0)
-            delays.append(float(weights @ _DELAYS / weights.sum()) * profile.dft_size)
+            delays[grant.rnti] = float(weights @ _DELAYS / weights.sum()) * profile.dft_size
     return delays
 
 

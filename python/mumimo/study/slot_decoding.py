@@ -5,21 +5,31 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..capture import Recording
 from ..capture.grids import Grids
+from ..frontend.slot_buffers import RecordingBuffer
 from ..frontend.slot_finder import SlotFinder
 from ..link.nr.schedule import Schedule
 from ..receiver.harq_processes import HarqProcesses, Reservation
-from ..receiver.slot_receiver import SlotJob
+from ..receiver.slot_receiver import SlotJob, SlotReceiver
 from ..receiver.slot_result import SlotResult
 from ..workers import Job, WorkerLost
 from .reception import worker_count
 from .runs import Run, uninterrupted
 from .slot_tally import SlotTally
+
+
+def _read_and_decode(
+    receiver: SlotReceiver, recording: RecordingBuffer, job: SlotJob, _: None
+) -> SlotResult:
+    """Each worker reads its own slots."""
+    length = receiver.profile.slot_layout(job.number).length
+    return receiver.run(job, recording.read(job.start or 0, length))
 
 
 class SlotDecoding(Run):
@@ -69,8 +79,16 @@ class SlotDecoding(Run):
 
     def _work(self) -> None:
         capture, under_way = self._capture, self._under_way
-        slots = self._grids(capture) if isinstance(capture, Grids) else self._found(capture)
-        with self._pool(self._receiver.run, self.threads) as pool:
+        slots: Iterator[tuple[SlotJob, Any]]
+        if isinstance(capture, Grids):
+            slots, work = self._grids(capture), self._receiver.run
+        else:
+            recording = RecordingBuffer(capture.read, capture.length)
+            slots, work = (
+                self._found(recording),
+                partial(_read_and_decode, self._receiver, recording),
+            )
+        with self._pool(work, self.threads) as pool:
             for job, values in slots:
                 reservations = []
                 if self._schedule.has_retransmissions:
@@ -89,23 +107,26 @@ class SlotDecoding(Run):
             self.position = slot
             yield SlotJob(slot, number, grants, details=self._details), grid
 
-    def _found(self, recording: Recording) -> Iterator[tuple[SlotJob, np.ndarray]]:
-        schedule, finder = self._schedule, self.finder
-        last = np.inf if schedule.standing else schedule.slots[-1]
-        # A slot that lies across two pieces has to be copied, so pieces hold several.
-        piece = max((1 << 20) // recording.channels, 2 * finder.profile.frame_length)
-        while self.position <= self.length:
-            samples, began = recording.read(self.position, piece), time.thread_time()
-            slots = list(finder.push(samples) if len(samples) else finder.finish())
+    def _found(self, recording: RecordingBuffer) -> Iterator[tuple[SlotJob, None]]:
+        schedule, began = self._schedule, time.thread_time()
+        for found in self.finder.scan(recording, self._searched):
             self._search_seconds += time.thread_time() - began
-            self.position += len(samples) or 1
-            for found in slots:
-                if found.slot > last:
-                    return
-                job = SlotJob(found.slot, found.number, found.grants, details=self._details)
-                job = replace(job, start=found.start, frequency_offset=found.frequency_offset)
-                yield job, found.samples
-            self._tick()
+            if not schedule.standing and found.slot > schedule.slots[-1]:
+                return
+            self.position = found.start
+            where = found.start, found.frequency_offset
+            yield (
+                SlotJob(
+                    found.slot, found.number, found.grants, None, *where, details=self._details
+                ),
+                None,
+            )
+            began = time.thread_time()
+        self._search_seconds += time.thread_time() - began
+
+    def _searched(self) -> None:
+        self.position = self.finder.position
+        self._tick()
 
     def _deliver(self) -> None:
         job, reservations, work = self._under_way[0]

@@ -70,7 +70,7 @@ class SimulatedCell:
         finder = SlotFinder(profile, Schedule(profile.carrier).only(0, numbered))
         found = next(iter([*finder.push(arrival.samples), *finder.finish()]), None)
         searching = time.thread_time() - began
-        if found is None:
+        if found is None or found.samples is None:
             return SlotResult.missed(slot, job.number, job.grants)
         job = replace(job, start=found.start, frequency_offset=found.frequency_offset)
         result = self._receiver.run(job, found.samples)

@@ -1,7 +1,8 @@
 """A grant: what one user is told to send in one slot, and what follows from it."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import astuple, dataclass
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,14 @@ class Grant:
         self._check_ports()
         if not self.elements_in_block:
             raise InputError("the DMRS leave no element for data; raise symbols")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the keys alone, and finds a grant that it has seen with its tables made."""
+        return _restored, self._values
+
+    @cached_property
+    def _values(self) -> tuple[Any, ...]:
+        return astuple(self)
 
     def _check_dmrs_symbols(self) -> None:
         symbols = self.dmrs_symbols
@@ -196,3 +205,8 @@ class Grant:
                 sequence = dmrs.sequence(self.dmrs_id, self.n_scid, number, symbol, end)
                 row[places] = sequence[first:] * signs * np.float32(self.cdm_groups**0.5)
         return values
+
+
+@lru_cache(maxsize=1024)
+def _restored(*values: Any) -> Grant:
+    return Grant(*values)
