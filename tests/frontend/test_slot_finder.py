@@ -73,6 +73,16 @@ def test_slots_keep_their_numbers_after_samples_are_lost(lost):
     assert np.abs(lateness(profile, found[-3:], starts)).max() < 0.2
 
 
+def test_a_jump_costs_no_slot_after_the_timing_has_settled():
+    profile = cell(8)
+    samples, _ = over_the_air(np.random.default_rng(6), profile, STANDING, range(40), 10)
+    samples = np.insert(samples, profile.slot_start(23), np.zeros((300, 4)), axis=0)
+    for piece in (None, 1000):
+        finder, found = find(profile, STANDING, samples, piece)
+        starts = [profile.slot_start(slot) + 300 * (slot >= 23) for slot in range(40)]
+        assert finder.jumps == 1 and np.abs(lateness(profile, found, starts)).max() < 0.2
+
+
 def test_a_clock_100_ppm_fast_is_followed():
     profile = cell(8)
     samples, _ = over_the_air(np.random.default_rng(4), profile, STANDING, range(60), 10)
