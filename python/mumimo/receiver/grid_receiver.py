@@ -16,7 +16,7 @@ from .conditioning import Conditioned, condition
 from .decoder import Decoder
 from .grid.attempt import Attempt
 from .grid.frame import NoiseHint, observe_grid
-from .grid.interference import find_interference
+from .grid.interference_search import Interference, search_data, search_pilots
 from .options import Options, settle
 from .quality import measure_quality
 from .recipes import Recipe, find_recipe
@@ -189,17 +189,20 @@ class _Decoding:
         options, plain = self._options, self._attempt()
         if plain.easy and options.early_stop and self._advance(plain, 1, after_each):
             return self._result(plain)
-        found = self._interference(plain, None)
+        found = self._search_pilots(plain) if options.reject_interference else None
         if found is None and options.reject_interference:
             # One that repeats as our pilots do passes for a channel, and shows only in the data.
             if self._advance(plain, PLAIN_ITERATIONS - self._iterations, after_each):
                 return self._result(plain)
-            found = self._interference(plain, plain.detector.unexplained())
+            residual = plain.detector.unexplained()
+            found = None if residual is None else search_data(plain.frame, self._grid, residual)
         if found is None:
             self._advance(plain, options.iterations, after_each)
             return self._result(plain)
 
-        rejecting = self._attempt(*found)
+        rejecting = self._attempt(found)
+        if found.provisional and (found := self._search_pilots(rejecting)):
+            rejecting = self._attempt(found)
         if self._advance(rejecting, options.iterations, after_each):
             return self._result(rejecting)
         # What looked like interference may have been fading that the pilots could not follow.
@@ -207,18 +210,13 @@ class _Decoding:
         self._advance(plain, options.iterations, after_each)
         return self._result(plain if failing_streams(self._decoder).sum() < failing else rejecting)
 
-    def _interference(
-        self, plain: Attempt, in_data: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        if not self._options.reject_interference:
-            return None
-        return find_interference(plain.frame, self._grid, plain.estimator.pilot_residual(), in_data)
+    def _search_pilots(self, attempt: Attempt) -> Interference | None:
+        residual, trusted = attempt.estimator.pilot_residual(), attempt.interferers is not None
+        return search_pilots(attempt.frame, self._grid, residual, trusted)
 
-    def _attempt(
-        self, interferers: np.ndarray | None = None, heard: np.ndarray | None = None
-    ) -> Attempt:
-        """The arguments are what `find_interference` gives."""
+    def _attempt(self, interference: Interference | None = None) -> Attempt:
         options, streams = self._options, self._streams
+        interferers, heard = interference[:2] if interference else (None, None)
         known = None if options.noise_variance is None else options.noise_variance * self._scale**2
         frame = observe_grid(self._grid, streams, options, known, self._beams, self._hint, heard)
         if interferers is not None:
