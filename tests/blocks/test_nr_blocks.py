@@ -1,6 +1,9 @@
 """The NR receiver in flowgraphs."""
 
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pmt
@@ -82,3 +85,40 @@ def test_the_other_blocks_serve_a_cell(make):
     mumimo.run(graph, [*chain, counter])
     summary = counter.summary()
     assert (summary["frames"], summary["bit_errors"]) == (5, 0)
+
+
+LIVE = """
+import time
+from PyQt5 import Qt
+from nr_cell import nr_cell
+
+app, view = Qt.QApplication([]), nr_cell()
+view.set_slot_rate(200)
+view.set_receiver_name("lmmse")
+view.set_snr_db(15)
+view.start()
+view.show()
+
+def await_slots(count, failing):
+    while True:
+        view.receiver.reset()
+        while (summary := view.receiver.summary())["frames"] < count:
+            app.processEvents()
+            time.sleep(0.01)
+        if (summary["bler"] > 0.5) == failing:
+            return
+
+await_slots(3, failing=False)
+view.set_speed_kmh(1500)
+await_slots(3, failing=True)
+view.stop()
+view.wait()
+"""
+
+
+def test_the_live_cell_follows_its_controls(cli):
+    cli("grc", "nr_cell", "--compile", ".")
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(cli.folder)}
+    command = [sys.executable, "-c", LIVE]
+    done = subprocess.run(command, cwd=cli.folder, env=environment, capture_output=True, timeout=90)
+    assert done.returncode == 0 and b"Traceback" not in done.stderr, done.stderr

@@ -234,8 +234,9 @@ class nr_receiver(ParallelBlock, Block):
     def _monitors(self, result: SlotResult) -> list[np.ndarray]:
         """Each standing grant's block error rate, the throughput, and the iterations."""
         blocks = nr_reports.standing_blocks(self._profile, result)
+        seen = [None if result.is_missed else block for block in blocks]
         self._latest.append(
-            [(1, not b.crc_ok, len(b.payload) * b.is_new) if b else (0, 0, 0) for b in blocks]
+            [(1, not b.crc_ok, len(b.payload) * b.is_new) if b else (0, 0, 0) for b in seen]
         )
         granted, lost, delivered = np.sum(list(self._latest), axis=0).T
         throughput = 8e-6 * delivered.sum() * self._profile.slot_rate / len(self._latest)

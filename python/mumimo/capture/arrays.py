@@ -186,6 +186,7 @@ def _recording(array: StoredArray, channels: int | None) -> Recording:
         return samples
 
     recording = Recording(array.name, count, array.shape[time], read)
+    recording.read(0, 1)  # refuse an unreadable array now, before any work is done
     if array.missing:
         recording.warnings.append(f"{array.name} is cut short, after {recording.length} samples")
     return recording

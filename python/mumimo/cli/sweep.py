@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> None:
                 str(point.frames),
                 f"{point.ber().value:.2e}",
                 "{1:.1e} to {2:.1e}".format(*point.ber()),
-                f"{point.nmse_db().value:.2f}",
+                shown(point.figures()["nmse_db"], ".2f"),
             ]
             for point in results.points
         ),

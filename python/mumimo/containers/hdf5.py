@@ -82,6 +82,8 @@ class _Walk:
         portable = _Dataset(self._path, dataset)
 
         def read(first: int, count: int, axis: int) -> np.ndarray:
+            if not _is_standard(portable.opened.id.get_type()):
+                raise InputError(f"{name} is damaged, or its numbers are of no standard format")
             if chunk_bytes > (limit := limits.HDF5_CHUNK_BYTES):
                 raise InputError(f"{name} has chunks over the limit of {limit >> 30} GB")
             axis = len(shape) - 1 - axis if from_matlab else axis
@@ -94,8 +96,6 @@ class _Walk:
         array = as_numbers(StoredArray(name, seen, dtype, read, from_matlab, from_matlab))
         if array is None:
             return
-        if not _is_standard(dataset.id.get_type()):
-            raise InputError(f"{name} is damaged: its numbers are of no standard format")
         native_complex = from_matlab or self._path.suffix.lower() == ".mat"
         self.arrays[key] = replace(array, parts=None) if native_complex else array
 

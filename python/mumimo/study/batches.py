@@ -73,7 +73,9 @@ def _outcomes(
         nmse = [
             float(channel_error(profile, frame.truth, taps).sum() / audible) for _, taps in history
         ]
-        if result and scenario.beyond_taps:  # the last estimate can be scored on every element
+        if scenario.scored_estimate is None:
+            nmse = [0.0] * len(nmse)
+        elif result and scenario.scored_estimate == "response":  # only the last one is kept
             nmse[-1] = float(channel_error(profile, frame.truth, result.response).sum() / audible)
         skipped = receiver.iterations - len(history)
         yield Outcome(

@@ -146,7 +146,9 @@ class Point:
 
     def nmse_db(self, iteration: int = 0) -> Estimate:
         sums, frames = self.sums[iteration - 1], max(self.frames, 1)
-        if isinstance(sums, BlockSums) and not (frames := sums.estimates):
+        frames = sums.estimates if isinstance(sums, BlockSums) else frames
+        # Only a bound has no error at all. Of any other receiver, zero says that none was scored.
+        if not frames or not (sums.nmse_sum or self.receiver in ("mfb", "known-channel")):
             return Estimate(math.nan, math.nan, math.nan)
         mean = sums.nmse_sum / frames
         variance = max(sums.nmse_squared_sum / frames - mean**2, 0) / max(frames - 1, 1)

@@ -57,7 +57,7 @@ def _values(row: Row, kind: type) -> dict[str, Any]:
             if values[field.name] < 0:
                 raise row.error(field.name, "a count cannot be negative")
         elif field.type is float:
-            unmeasured = row.cells[field.name].lower() in ("nan", "inf")
+            unmeasured = "nmse" in field.name and row.cells[field.name].lower() in ("nan", "inf")
             values[field.name] = (
                 float(row.cells[field.name]) if unmeasured else row.number(field.name)
             )
