@@ -43,8 +43,13 @@ def speed() -> None:
     for name, impairments in CASES.items():
         scenario = mumimo.Scenario(PROFILE, 10 - PROFILE.snr_db(0), 1, impairments=impairments)
         samples = np.concatenate([frame.samples for frame in scenario.frames(FRAMES)])
-        scan, extraction, found = map(median, zip(*(stage_seconds(samples) for _ in "abc"), strict=True))
-        print(f"{name}: scan {1e6 * scan / found:.0f} us, extraction {1e6 * extraction / found:.0f} us")
+        scan, extraction, found = map(
+            median, zip(*(stage_seconds(samples) for _ in "abc"), strict=True)
+        )
+        print(
+            f"{name}: scan {1e6 * scan / found:.0f} us,",
+            f"extraction {1e6 * extraction / found:.0f} us",
+        )
     noise = np.random.default_rng(1).standard_normal((1 << 18, 32), np.float32).view(np.complex64)
     print(f"noise alone: {len(noise) / stage_seconds(noise)[0] / 1e6:.1f} MS/s")
 

@@ -58,4 +58,32 @@ void run(Path, const SymbolErrors job)
     }
 }
 
+void run(Path, const DecodedErrors job)
+{
+    static thread_local Scratch<std::uint8_t> label_store;
+    const Index plane = job.streams * job.symbols;
+    std::uint8_t* __restrict labels = label_store.zeros(plane);
+    for (Index first = 0; first < job.bits * plane; first += plane)
+        for (Index i = 0; i < plane; ++i)
+            labels[i] = static_cast<std::uint8_t>(
+                2 * labels[i] +
+                ((job.coded[job.sources[first + i]] ^ job.inversion[first + i]) & 1));
+    for (Index n = 0; n < job.streams; ++n) {
+        Real total{};
+        for (Index i = 0; i < job.symbols; i += lanes) {
+            const Index first = n * job.symbols + i, count = std::min(job.symbols - i, lanes);
+            float precision[lanes];
+            Sample weighted[lanes], sent[lanes];
+            for (Index lane = 0; lane < count; ++lane) {
+                precision[lane] = job.evidence.precision[job.elements[first + lane]];
+                weighted[lane] = job.evidence.weighted[job.elements[first + lane]];
+                sent[lane] = job.points[labels[first + lane]];
+            }
+            total +=
+                norm(mean_of({load(precision, count), load(weighted, count)}) - load(sent, count));
+        }
+        job.errors[n] = sum(total) / float(job.symbols);
+    }
+}
+
 } // namespace gr::mumimo

@@ -13,11 +13,12 @@ namespace
 // condition number within single precision.
 constexpr float loading = 4e-6f;
 
-/// L^-1 for B = L D L^H with L unit lower triangular, so that B^-1 = L^-H D^-1 L^-1.
-class InverseFactor
+/// Solves B u = input for B = I + r A r, where r are the prior's deviations. It keeps L^-1 for
+/// B = L D L^H with L unit lower triangular, so that B^-1 = L^-H D^-1 L^-1.
+class DelaySystem
 {
 public:
-    MUMIMO_INLINE explicit InverseFactor(Index size) : size_(size)
+    MUMIMO_INLINE explicit DelaySystem(Index size) : size_(size)
     {
         static thread_local Scratch<Complex> complex_store;
         static thread_local Scratch<Real> real_store;
@@ -26,6 +27,40 @@ public:
         pivot_ = real_store.get(2 * size);
     }
 
+    /// A is Hermitian Toeplitz, with the first column `lags`.
+    MUMIMO_INLINE void factor(const Complex* lags, const Real* deviation)
+    {
+        compute([&](Index i, Index j) {
+            const Complex entry = lags[i - j] * (deviation[i] * deviation[j]);
+            return i == j ? Complex{1 + entry.re * (1 + loading), Real{}} : entry;
+        });
+    }
+
+    MUMIMO_INLINE void solve(const Complex* input, Complex* u)
+    {
+        auto& l = *this;
+        for (Index i = 0; i < size_; ++i) {
+            Complex even{}, odd{};
+            for (Index j = 0; j < i; j += 2) {
+                even = add_product(even, l(i, j), input[j]);
+                odd = add_product(odd, l(i, j + 1), input[j + 1]);
+            }
+            u[i] = (i % 2 ? even + odd : even + odd + input[i]) * inverse_pivot(i);
+            for (Index j = 0; j < i; ++j)
+                u[j] = add_product(u[j], conj(l(i, j)), u[i]);
+        }
+    }
+
+    /// 1 - diag(B^-1): how far the evidence determines each gain.
+    MUMIMO_INLINE Real gamma(Index j)
+    {
+        Real variance{};
+        for (Index i = j; i < size_; ++i)
+            variance += norm((*this)(i, j)) * inverse_pivot(i);
+        return max(1 - variance, 0.0f);
+    }
+
+private:
     MUMIMO_INLINE Complex& operator()(Index i, Index j) { return lower_[i * (i + 1) / 2 + j]; }
     MUMIMO_INLINE Real inverse_pivot(Index i) const { return pivot_[size_ + i]; }
 
@@ -74,31 +109,22 @@ public:
         }
     }
 
-private:
     Index size_;
     Complex *row_, *lower_;
     Real* pivot_;
 };
 
-MUMIMO_INLINE Real square_root(Real x)
-{
-    for (Index lane = 0; lane < lanes; ++lane)
-        x[lane] = std::sqrt(x[lane]);
-    return x;
-}
-
 } // namespace
 
-// With the prior's deviations r, it solves (I + r A r) u = r matched, and the mean is r u.
+// The input is r matched, and the mean is r u.
 MUMIMO_FLATTEN void run(Path, const SolveDelays job)
 {
     static thread_local Scratch<Complex> complex_store;
     static thread_local Scratch<Real> real_store;
     const Index delays = job.delays, links = job.groups * job.antennas;
-    InverseFactor factor(delays);
+    DelaySystem system(delays);
     Complex *lags = complex_store.get(3 * delays), *input = lags + delays, *u = input + delays;
-    Real *deviation = real_store.get(5 * delays), *variance = deviation + delays;
-    Real* statistics = variance + delays;
+    Real *deviation = real_store.get(4 * delays), *statistics = deviation + delays;
 
     for (Index link = 0; link < links; link += lanes) {
         const Index count = std::min(links - link, lanes);
@@ -124,26 +150,11 @@ MUMIMO_FLATTEN void run(Path, const SolveDelays job)
                 lags[d] = lag * scale;
                 input[d] = load(job.matched + first + d * links, count) * deviation[d];
             }
-            factor.compute([&](Index i, Index j) {
-                const Complex entry = lags[i - j] * (deviation[i] * deviation[j]);
-                return i == j ? Complex{1 + entry.re * (1 + loading), Real{}} : entry;
-            });
-
-            std::fill_n(u, delays, Complex{});
-            std::fill_n(variance, delays, Real{});
-            for (Index i = 0; i < delays; ++i) {
-                Complex total{};
-                for (Index j = 0; j <= i; ++j)
-                    total = add_product(total, factor(i, j), input[j]);
-                total = total * factor.inverse_pivot(i);
-                for (Index j = 0; j <= i; ++j) {
-                    u[j] = add_product(u[j], conj(factor(i, j)), total);
-                    variance[j] += norm(factor(i, j)) * factor.inverse_pivot(i);
-                }
-            }
+            system.factor(lags, deviation);
+            system.solve(input, u);
             for (Index d = 0; d < delays; ++d) {
                 store(job.mean + first + d * links, u[d] * deviation[d], count);
-                const Real gamma = max(1 - variance[d], 0.0f);
+                const Real gamma = system.gamma(d);
                 statistics[d] += norm(u[d]);
                 statistics[delays + d] += gamma;
                 statistics[2 * delays + d] += gamma * gamma;
@@ -151,6 +162,68 @@ MUMIMO_FLATTEN void run(Path, const SolveDelays job)
         }
         for (Index row = 0; row < 3 * delays; ++row)
             store(job.statistics + row * links + link, statistics[row], count);
+    }
+}
+
+// Here each lane has one stream's sub-band, and the antennas take turns.
+MUMIMO_FLATTEN void run(Path, const SolveSharedDelays job)
+{
+    static thread_local Scratch<Complex> complex_store;
+    static thread_local Scratch<Real> real_store;
+    const Index delays = job.delays, streams = job.streams, antennas = job.antennas;
+    DelaySystem system(delays);
+    Complex *lags = complex_store.zeros(3 * delays), *input = lags + delays, *u = input + delays;
+    Real *deviation = real_store.zeros(2 * delays), *energy = deviation + delays;
+    std::fill_n(job.statistics, 3 * delays * streams, 0.0f);
+
+    for (Index first = 0; first < job.bands * streams; first += lanes) {
+        const Index count = std::min(job.bands * streams - first, lanes);
+        Index stream[lanes], start[lanes];
+        for (Index lane = 0; lane < count; ++lane) {
+            stream[lane] = (first + lane) % streams;
+            start[lane] = ((first + lane) / streams * delays * streams + stream[lane]) * antennas;
+        }
+        const auto each = [&](auto visit) {
+            for (Index d = 0; d < delays; ++d)
+                for (Index lane = 0; lane < count; ++lane)
+                    visit(d, lane);
+        };
+        const auto set = [](Complex& vector, Index lane, Sample value) {
+            reinterpret_cast<float*>(&vector.re)[lane] = value.real();
+            reinterpret_cast<float*>(&vector.im)[lane] = value.imag();
+        };
+        each([&](Index d, Index lane) {
+            set(lags[d], lane, job.lags[(first + lane) * delays + d]);
+            deviation[d][lane] = std::sqrt(std::max(job.prior[d * streams + stream[lane]], 0.0f));
+        });
+        system.factor(lags, deviation);
+
+        std::fill_n(energy, delays, Real{});
+        for (Index m = 0; m < antennas; ++m) {
+            const auto place = [&](Index d, Index lane) {
+                return start[lane] + d * streams * antennas + m;
+            };
+            each([&](Index d, Index lane) { set(input[d], lane, job.matched[place(d, lane)]); });
+            for (Index d = 0; d < delays; ++d)
+                input[d] = input[d] * deviation[d];
+            system.solve(input, u);
+            for (Index d = 0; d < delays; ++d) {
+                energy[d] += norm(u[d]);
+                u[d] = u[d] * deviation[d];
+            }
+            each([&](Index d, Index lane) {
+                job.mean[place(d, lane)] = {u[d].re[lane], u[d].im[lane]};
+            });
+        }
+        for (Index d = 0; d < delays; ++d) {
+            const Real gamma = system.gamma(d), total = gamma * float(antennas);
+            for (Index lane = 0; lane < count; ++lane) {
+                float* sums = job.statistics + d * streams + stream[lane];
+                sums[0] += energy[d][lane];
+                sums[delays * streams] += total[lane];
+                sums[2 * delays * streams] += total[lane] * gamma[lane];
+            }
+        }
     }
 }
 

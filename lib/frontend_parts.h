@@ -18,13 +18,6 @@ MUMIMO_INLINE Complex where_live(Real power, Complex value)
     return {live ? value.re : Real{}, live ? value.im : Real{}};
 }
 
-MUMIMO_INLINE Real square_root(Real x)
-{
-    for (Index lane = 0; lane < lanes; ++lane)
-        x[lane] = std::sqrt(x[lane]);
-    return x;
-}
-
 struct ColumnMoments {
     Complex mean, pseudo_variance;
     Real variance;

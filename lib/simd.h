@@ -77,6 +77,13 @@ MUMIMO_INLINE Real reciprocal(Real x)
 #endif
 }
 
+MUMIMO_INLINE Real square_root(Real x)
+{
+    for (Index lane = 0; lane < lanes; ++lane)
+        x[lane] = __builtin_sqrtf(x[lane]);
+    return x;
+}
+
 MUMIMO_INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
 MUMIMO_INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
 MUMIMO_INLINE Complex operator*(Complex a, Real b) { return {a.re * b, a.im * b}; }

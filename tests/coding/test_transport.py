@@ -188,7 +188,8 @@ def test_extrinsic_llrs_are_calibrated_and_leave_out_the_bits_own(size, rate, me
     assert abs(np.corrcoef(opinion, (llr * signs).ravel())[0, 1]) < 0.03
     decoder.decode(llrs(form, bits, 3 * mean))
     assert decoder.done[0]
-    np.testing.assert_array_equal(decoder.extrinsic_at(np.arange(form.symbols)[None]), 30 * signs)
+    places, inverted = decoder.sources(np.arange(form.symbols)[None])
+    np.testing.assert_array_equal(decoder.coded_bits()[places] ^ inverted, signs > 0)
     np.testing.assert_allclose(decoder.extrinsic(), 30 * signs, rtol=1e-6)
 
 

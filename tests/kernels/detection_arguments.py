@@ -10,6 +10,12 @@ class Arguments(RandomArrays):
     def assess(self):
         return self.real("K", -5, 5), self.real("K", -5, 5), self.real("2")
 
+    def decoded_errors(self):
+        self.P = 1 << self.Q
+        bits = (self.real(axes).round().astype("u1") for axes in ("QNS", "M"))
+        places = self.indices(self.K, self.N, self.S), self.indices(self.M, *self.shape("QNS"))
+        return *places, *bits, self.complex("P"), self.natural("K"), self.real("N")
+
     def symbol_errors(self):
         return self.Q, self.natural("NS"), self.gaussian("NS"), self.gaussian("NS"), self.real("4N")
 

@@ -30,3 +30,12 @@ class Arguments(RandomArrays):
         lags = np.fft.ifft(self.real("TNK", 0, 5))[..., : self.D].astype(np.complex64)
         inputs = lags.copy(), self.real("M"), self.real("DNM"), self.complex("TDNM")
         return *inputs, self.complex("TDNM"), self.real("3DNM")
+
+    def solve_shared_delays(self):
+        lags, _, _, matched, mean, _ = self.solve_delays()
+        return lags, self.real("DN"), matched, mean, self.real("3DN")
+
+    def equalise(self):
+        channel = self.complex("NMS"), self.real("NS").round(), self.complex("NT")
+        rest = self.real("N", 0, 0.1), self.real("M"), self.real("T").round().astype(np.uint8)
+        return 0.7, *channel, *rest, self.complex("MTS"), self.natural("NTS")

@@ -31,6 +31,9 @@ class RandomArrays:
     def natural(self, axes, high=1.0):
         return Natural(self.real(axes, high / 10, high), self.complex(axes))
 
+    def indices(self, limit, *shape):
+        return self.random.integers(0, limit, shape).astype(np.int32)
+
     def ends(self):
         """Of G segments of the T symbols."""
         ends = np.union1d(self.random.integers(1, self.T + 1, 2), [self.T]).astype(np.int32)

@@ -109,7 +109,9 @@ def test_a_word_that_is_done_stays_done_and_certain(kind):
     decoder.decode(packet_llrs(codec, [1e-3, 8, 1e-3, 8])[2])
     assert decoder.done.all() and np.array_equal(decoder.bits, information)
     some = np.random.default_rng(4).integers(0, signs[0].size, (3, 200))
-    np.testing.assert_array_equal(decoder.extrinsic_at(some), 30 * signs.reshape(4, -1)[:, some])
+    places, inverted = decoder.sources(some)
+    labels = decoder.coded_bits()[places] ^ inverted
+    np.testing.assert_array_equal(labels, signs.reshape(4, -1)[:, some] > 0)
     np.testing.assert_allclose(decoder.extrinsic(), 30 * signs, rtol=1e-6)
 
 

@@ -105,4 +105,17 @@ struct SymbolErrors {
 };
 MUMIMO_KERNEL(SymbolErrors);
 
+/// The same for some symbols of words that were decoded, against the symbols that they send.
+struct DecodedErrors {
+    Index bits, streams, symbols;
+    const std::int32_t* elements;  // [stream, symbol]: places in `evidence`
+    const std::int32_t* sources;   // [bit, stream, symbol]: places in `coded`
+    const std::uint8_t* inversion; // likewise: 1 where the label is the coded bit's complement
+    const std::uint8_t* coded;
+    const Sample* points; // [label]
+    NaturalsIn evidence;
+    float* errors; // [stream]
+};
+MUMIMO_KERNEL(DecodedErrors);
+
 } // namespace gr::mumimo

@@ -63,4 +63,30 @@ struct SolveDelays {
 };
 MUMIMO_KERNEL(SolveDelays);
 
+/// The same where all antennas have one prior and one weight, so that they share the system.
+struct SolveSharedDelays {
+    Index bands, delays, streams, antennas;
+    const Sample* lags;    // [band, stream, delay]
+    const float* prior;    // [delay, stream]
+    const Sample* matched; // [band, delay, stream, antenna]
+    Sample* mean;          // likewise
+    float* statistics;     // [3, delay, stream], summed over antennas too
+};
+MUMIMO_KERNEL(SolveSharedDelays);
+
+/// LMMSE detection of streams whose channels stand still, apart from a phase for each symbol.
+struct Equalise {
+    Index streams, antennas, symbols, subcarriers;
+    float weight;                 // 1 / the noise's variance, after `gain`
+    const Sample* response;       // [stream, antenna, subcarrier], after `gain`
+    const float* in_band;         // [stream, subcarrier]: 1 where it sends, or else 0
+    const Sample* turns;          // [stream, symbol]: exp(j theta)
+    const float* distortion;      // [stream]: the variance that its transmitter adds
+    const float* gain;            // [antenna]
+    const std::uint8_t* has_data; // [symbol]
+    const Sample* received;       // [antenna, symbol, subcarrier]
+    NaturalsOut evidence;         // [stream, symbol, subcarrier]
+};
+MUMIMO_KERNEL(Equalise);
+
 } // namespace gr::mumimo

@@ -27,6 +27,20 @@ void symbol_errors(Index bits, Pair evidence, Pair from_code, Pair belief, Array
                        a.gaussians(belief, "belief", "NS"), a.out<float>(errors, "errors", "4N")});
 }
 
+void decoded_errors(Array elements, Array sources, Array inversion, Array coded, Array points,
+                    Pair evidence, Array errors)
+{
+    Arguments a;
+    const auto messages = a.naturals(evidence, "evidence", "E");
+    const auto* inverted = a.in<std::uint8_t>(inversion, "inversion", "BNS");
+    const auto* bits = a.in<std::uint8_t>(coded, "coded", "C");
+    a.fix('P', Index{1} << 2 * axis_bits_of(a['B']));
+    a.run(DecodedErrors{a['B'], a['N'], a['S'], a.indices(elements, "elements", "NS", a['E']),
+                        a.indices(sources, "sources", "BNS", a['C']), inverted, bits,
+                        a.in<Sample>(points, "points", "P"), messages,
+                        a.out<float>(errors, "errors", "N")});
+}
+
 void observation_nodes(float damping, Array received, Array noise, Pair channel, Pair symbols,
                        Array edges, Pair symbol_evidence, Pair channel_evidence, Array misfit)
 {
@@ -99,6 +113,7 @@ void bind_detection(py::module_& m)
 {
     m.def("assess", assess);
     m.def("symbol_errors", symbol_errors);
+    m.def("decoded_errors", decoded_errors);
     m.def("observation_nodes", observation_nodes);
     m.def("match_users", match_users);
     m.def("separate_users", separate_users);

@@ -61,6 +61,30 @@ void solve_delays(Array lags, Array antenna_weight, Array prior, Array matched, 
                       a.out<float>(statistics, "statistics", "3DNM")});
 }
 
+void solve_shared_delays(Array lags, Array prior, Array matched, Array mean, Array statistics)
+{
+    Arguments a;
+    const auto* input = a.in<Sample>(matched, "matched", "BDNM");
+    require(a['D'] <= 1024, "a sub-band takes at most 1024 delays");
+    a.run(SolveSharedDelays{a['B'], a['D'], a['N'], a['M'], a.in<Sample>(lags, "lags", "BND"),
+                            a.in<float>(prior, "prior", "DN"), input,
+                            a.out<Sample>(mean, "mean", "BDNM"),
+                            a.out<float>(statistics, "statistics", "3DN")});
+}
+
+void equalise(float weight, Array response, Array in_band, Array turns, Array distortion,
+              Array gain, Array has_data, Array received, Pair evidence)
+{
+    Arguments a;
+    const auto* channel = a.in<Sample>(response, "response", "NMS");
+    const auto* samples = a.in<Sample>(received, "received", "MTS");
+    a.run(Equalise{a['N'], a['M'], a['T'], a['S'], weight, channel,
+                   a.in<float>(in_band, "in_band", "NS"), a.in<Sample>(turns, "turns", "NT"),
+                   a.in<float>(distortion, "distortion", "N"), a.in<float>(gain, "gain", "M"),
+                   a.in<std::uint8_t>(has_data, "has_data", "T"), samples,
+                   a.naturals_out(evidence, "evidence", "NTS")});
+}
+
 } // namespace
 
 void bind_grid(py::module_& m)
@@ -68,6 +92,8 @@ void bind_grid(py::module_& m)
     m.def("match_streams", match_streams);
     m.def("mode_messages", mode_messages);
     m.def("solve_delays", solve_delays);
+    m.def("solve_shared_delays", solve_shared_delays);
+    m.def("equalise", equalise);
 }
 
 } // namespace gr::mumimo

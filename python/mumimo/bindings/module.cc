@@ -14,6 +14,7 @@ void bind_coding(py::module_& m);
 void bind_detection(py::module_& m);
 void bind_estimation(py::module_& m);
 void bind_grid(py::module_& m);
+void bind_pilots(py::module_& m);
 void bind_waveform(py::module_& m);
 void bind_channel(py::module_& m);
 void bind_frontend(py::module_& m);
@@ -30,6 +31,7 @@ PYBIND11_MODULE(_native, m)
     bind_detection(m);
     bind_estimation(m);
     bind_grid(m);
+    bind_pilots(m);
     bind_waveform(m);
     bind_channel(m);
     bind_frontend(m);

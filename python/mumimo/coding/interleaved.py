@@ -81,12 +81,13 @@ class InterleavedDecoder:
             self._reencoded[word] = True
         return self._extrinsic
 
-    def extrinsic_at(self, symbols: np.ndarray) -> np.ndarray:
-        if not self.done.all():
-            return take_symbols(self.extrinsic(), symbols)
-        coded, sources = self._code.encode(self.bits), self._interleaving.sources
-        starts = symbols // sources.shape[2] * coded.shape[1]
-        return certain(coded.take(take_symbols(sources, symbols) + starts))
+    def coded_bits(self) -> np.ndarray:
+        return self._code.encode(self.bits).ravel()
+
+    def sources(self, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sources, length = self._interleaving.sources, self._interleaving.order.shape[1]
+        places = take_symbols(sources, symbols) + symbols // sources.shape[2] * length
+        return places.astype(np.int32), np.zeros(places.shape, np.uint8)
 
     @cached_property
     def _extrinsic(self) -> np.ndarray:

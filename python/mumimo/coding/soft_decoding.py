@@ -39,10 +39,13 @@ class SoftDecoder(Protocol):
         It is worked out when asked for, and is valid until the next decoding.
         """
 
-    def extrinsic_at(self, symbols: np.ndarray) -> np.ndarray:
-        """The same for a few flat indices to [word, symbol], with less work if all is done.
+    def coded_bits(self) -> np.ndarray:
+        """The decisions, encoded again: uint8, flat."""
 
-        The result is [label bit, *symbols.shape].
+    def sources(self, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where in `coded_bits` the labels of some flat [word, symbol] lie, and if inverted.
+
+        Both are [label bit, *symbols.shape], and the same in every frame.
         """
 
 

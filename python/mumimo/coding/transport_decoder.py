@@ -6,7 +6,6 @@ from .. import kernels
 from ..kernels.memory import empty
 from .crc import CRC24B
 from .harq import SoftBits
-from .soft_decoding import certain, take_symbols
 from .transport_layout import TransportLayout
 
 #: Passes that one decoding always makes, and the most that it makes while they visibly help.
@@ -111,10 +110,11 @@ class TransportDecoder:
         self._reencoded |= newly_passed
         return self._extrinsic
 
-    def extrinsic_at(self, symbols: np.ndarray) -> np.ndarray:
-        if not self.done.all():
-            return take_symbols(self.extrinsic(), symbols)
-        return certain(self._layout.labels_at(self._decisions, symbols))
+    def coded_bits(self) -> np.ndarray:
+        return self._layout.encode(self._decisions)
+
+    def sources(self, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._layout.sources(symbols)
 
     def soft_bits(self) -> SoftBits:
         """What a retransmission's decoder needs: the earlier soft bits and the latest LLRs."""

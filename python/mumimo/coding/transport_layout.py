@@ -55,8 +55,7 @@ class TransportLayout:
     def labels(self, bits: np.ndarray) -> np.ndarray:
         """Transport blocks [word, bit] to the labels [label bit, word, symbol] that send them."""
         columns = self.columns(self.matching.extensions)
-        blocks = self.segmentation.split(self.crc.attach(bits))
-        coded = self.segmentation.code.encode(blocks, columns).ravel()
+        coded = self.encode(self.segmentation.split(self.crc.attach(bits)))
         labels = np.empty(self.scrambling.shape, np.uint8)
         for sent, first, length in self.runs(columns)[0].tolist():
             labels[sent : sent + length] = coded[first : first + length]
@@ -64,12 +63,18 @@ class TransportLayout:
         labels ^= 1
         return labels.reshape(self.shape)
 
-    def labels_at(self, blocks: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        """Code blocks [block, bit] to the labels [label bit, ...] of a few flat [word, symbol]."""
-        columns = self.columns(self.matching.extensions)
-        places, inverted = _places(self, columns, symbols.astype(np.int64).tobytes())
-        labels = self.segmentation.code.encode(blocks, columns).take(places) ^ inverted
-        return labels.reshape(-1, *symbols.shape)
+    def encode(self, blocks: np.ndarray) -> np.ndarray:
+        """Code blocks [block, bit] to the columns of their code words that are sent, flat."""
+        return self.segmentation.code.encode(blocks, self.columns(self.matching.extensions)).ravel()
+
+    def sources(self, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `SoftDecoder.sources`, for what `encode` gives."""
+        planes, words, length = self.shape
+        sent = np.add.outer(np.arange(planes) * words * length, symbols)
+        runs = self.runs(self.columns(self.matching.extensions))[0]
+        runs = runs[np.argsort(runs[:, 0])]
+        run = np.searchsorted(runs[:, 0], sent, side="right") - 1
+        return (sent + (runs[:, 1] - runs[:, 0])[run]).astype(np.int32), self.scrambling[sent] ^ 1
 
 
 @lru_cache(maxsize=128)
@@ -93,14 +98,3 @@ def _runs(layout: TransportLayout, columns: int) -> tuple[np.ndarray, np.ndarray
     runs[..., 1] = blocks * columns * layout.segmentation.code.lifting + matching.bits
     runs[..., 2] = matching.lengths
     return runs.reshape(-1, 3), blocks.ravel()
-
-
-@lru_cache(maxsize=64)
-def _places(layout: TransportLayout, columns: int, symbols: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """For each label of these symbols, its coded bit, and whether the label is its complement."""
-    planes, words, length = layout.shape
-    sent = np.arange(planes)[:, None] * words * length + np.frombuffer(symbols, np.int64)
-    runs = layout.runs(columns)[0]
-    runs = runs[np.argsort(runs[:, 0])]
-    run = np.searchsorted(runs[:, 0], sent, side="right") - 1
-    return sent + (runs[:, 1] - runs[:, 0])[run], layout.scrambling[sent] ^ 1

@@ -173,3 +173,20 @@ def symbol_errors(
     errors[1] = np.sqrt((distance * from_code.variance).sum(axis=1)) / distance.shape[1]
     errors[2] = (power(evidence.mean - belief.mean) + belief.variance).mean(axis=1)
     errors[3] = power(evidence.mean - nearest).mean(axis=1)
+
+
+def decoded_errors(
+    elements: np.ndarray,
+    sources: np.ndarray,
+    inversion: np.ndarray,
+    coded: np.ndarray,
+    points: np.ndarray,
+    evidence: Natural,
+    errors: np.ndarray,
+) -> None:
+    """[stream]: the mean squared error of the evidence at `elements` [stream, symbol].
+
+    The symbols sent are `points`, whose label bits are coded[sources] ^ inversion.
+    """
+    labels = np.tensordot(1 << np.arange(len(sources))[::-1], coded[sources] ^ inversion, 1)
+    errors[:] = power(evidence.mean[elements] - points[labels]).mean(axis=1)

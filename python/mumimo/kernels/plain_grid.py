@@ -100,3 +100,43 @@ def solve_delays(
     mean[:] = np.einsum("bnmij,bjnm->binm", covariance, matched)
     gamma = 1 - np.einsum("bnmii->binm", covariance).real / prior
     statistics[:] = np.sum([power(mean) / prior, gamma, gamma**2], axis=1)
+
+
+def solve_shared_delays(
+    lags: np.ndarray,
+    prior: np.ndarray,
+    matched: np.ndarray,
+    mean: np.ndarray,
+    statistics: np.ndarray,
+) -> None:
+    """As `solve_delays` with one `prior` [delay, stream], and statistics summed over antennas."""
+    antennas = matched.shape[3]
+    each = np.empty((*statistics.shape, antennas))
+    solve_delays(lags, np.ones(antennas), prior[..., None], matched, mean, each)
+    statistics[:] = each.sum(axis=3)
+
+
+def equalise(
+    weight: float,
+    response: np.ndarray,
+    in_band: np.ndarray,
+    turns: np.ndarray,
+    distortion: np.ndarray,
+    gain: np.ndarray,
+    has_data: np.ndarray,
+    received: np.ndarray,
+    evidence: Natural,
+) -> None:
+    """Unbiased LMMSE estimates of x in gain y = sum_n w_n turns_n (x_n + d_n) + noise.
+
+    The noise has the variance 1 / `weight`, and d_n has `distortion` [n]. Symbols without data
+    get no evidence.
+    """
+    w = (response * in_band[:, None]).T.astype(complex)
+    adjoint = weight * w.conj().swapaxes(1, 2)
+    covariance = np.linalg.inv(adjoint @ w + np.eye(len(response)))
+    mean = (covariance @ adjoint @ (gain[:, None] * received.transpose(2, 0, 1))).transpose(1, 2, 0)
+    variance = np.einsum("knn->nk", covariance).real[:, None]
+    kept = (has_data != 0)[:, None] / (1 + (1 / variance - 1) * distortion[:, None, None])
+    evidence.precision[:] = (1 / variance - 1) * kept
+    evidence.weighted[:] = mean / variance * turns.conj()[..., None] * kept

@@ -35,15 +35,31 @@ def before_decoding(streams: Streams) -> Gaussian:
 
 
 @cached_while_alive
-def _in_grid_order(words: CodeWords) -> bool:
-    return bool((words.elements.ravel() == np.arange(words.elements.size)).all())
+def _places(words: CodeWords) -> np.ndarray | None:
+    """Its elements in the type that `take` would convert them to; None if they count up."""
+    places = words.elements.astype(np.intp)
+    return None if (places.ravel() == np.arange(places.size)).all() else places
+
+
+@cached_while_alive
+def _grid_order(streams: Streams) -> np.ndarray:
+    """For each element, its place among all words' symbols, which the known ones follow."""
+    taken = [words.elements.ravel() for words in streams.code_words]
+    order = np.empty(streams.pilots.size, np.intp)
+    order[np.concatenate([*taken, np.flatnonzero(~streams.is_data)])] = np.arange(order.size)
+    return order.reshape(streams.pilots.shape)
+
+
+@cached_while_alive
+def _known(streams: Streams) -> Gaussian:
+    return Gaussian(*(part[~streams.is_data] for part in before_decoding(streams)))
 
 
 def gather(values: np.ndarray, words: CodeWords) -> np.ndarray:
     """[stream, symbol, subcarrier] to [word, symbol]."""
-    if values.size == words.elements.size and _in_grid_order(words):
-        return values.reshape(words.elements.shape)
-    return values.take(words.elements, out=empty(words.elements.shape, values.dtype), mode="clip")
+    if (places := _places(words)) is None:
+        return values.ravel()[: words.elements.size].reshape(words.elements.shape)
+    return values.take(places, out=empty(places.shape, values.dtype), mode="clip")
 
 
 def moments(evidence: Natural, prior_llr: np.ndarray) -> tuple[Gaussian, Gaussian]:
@@ -69,6 +85,11 @@ class Decoder:
         self._llr: dict[int, np.ndarray] = {}
         self._gathered: dict[int, Natural] = {}
         self._latest: Natural | None = None
+
+    @property
+    def done(self) -> bool:
+        """Whether every word's CRC holds."""
+        return all(code.done.all() for code in self.codes)
 
     def decode(self, evidence: Natural | np.ndarray, final: bool = False) -> None:
         """`evidence` is Gaussian, or else ln p(y | x) for each point of the constellation."""
@@ -114,7 +135,7 @@ class Decoder:
         all_words, shape = self.streams.code_words, self.streams.pilots.shape
         coded = self.has_decoded and not uncoded
         each = [self._moments(index, evidence, coded) for index in range(len(all_words))]
-        if all_words[0].elements.size == self.streams.pilots.size and _in_grid_order(all_words[0]):
+        if all_words[0].elements.size == self.streams.pilots.size and _places(all_words[0]) is None:
             from_code, belief = (Gaussian(*(a.reshape(shape) for a in part)) for part in each[0])
         else:
             from_code, belief = (self._scatter(parts) for parts in zip(*each, strict=True))
@@ -137,13 +158,11 @@ class Decoder:
         return self._gathered[index]
 
     def _scatter(self, parts: tuple[Gaussian, ...]) -> Gaussian:
-        whole = Gaussian.empty(self.streams.pilots.shape)
-        for index, (target, known) in enumerate(
-            zip(whole, before_decoding(self.streams), strict=True)
-        ):
-            target[:] = known
-            for words, part in zip(self.streams.code_words, parts, strict=True):
-                target.put(words.elements, part[index], mode="clip")
+        order = _grid_order(self.streams)
+        whole = Gaussian.empty(order.shape)
+        for target, *pieces in zip(whole, *parts, _known(self.streams), strict=True):
+            joined = np.concatenate(pieces, axis=None, out=empty((order.size,), target.dtype))
+            joined.take(order, out=target, mode="clip")
         return whole
 
     def _demap(self, index: int, evidence: Natural) -> None:

@@ -11,7 +11,8 @@ from ..link.layout import FrameLayout
 from ..link.profile import Profile
 from ..link.truth import Truth
 from .conditioning import Conditioned
-from .grid_receiver import GridReceiver, GridResult
+from .grid.result import GridResult
+from .grid_receiver import GridReceiver
 from .observation import repetition_noise
 from .options import Options
 from .result import Result

@@ -1,119 +1,29 @@
 """The turbo loop on a grid of any width, with any pilots, and a channel that may move."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from ..coding.soft_decoding import SoftDecoder
 from ..errors import InputError
 from ..link.sections import Array
 from ..link.streams import Streams
 from .conditioning import Conditioned, condition
 from .decoder import Decoder
 from .grid.attempt import Attempt
-from .grid.frame import NoiseHint, observe_grid
+from .grid.first_pass import FirstPass
+from .grid.frame import observe_grid
 from .grid.interference_search import Interference, search_data, search_pilots
+from .grid.result import GridResult
+from .grid.survey import NoiseHint, PilotSurvey, survey_pilots
 from .options import Options, settle
-from .quality import measure_quality
 from .recipes import Recipe, find_recipe
 from .stopping import failing_streams
-from .turbo import Iterate
 
 #: A frame that still fails after this many iterations has its data searched for interference.
 PLAIN_ITERATIONS = 3
-
-
-@dataclass
-class GridResult:
-    """Arrays are [stream] and at the grid's own scale. The larger ones are made on request."""
-
-    decoders: list[SoftDecoder]  # for each of the streams' code words
-    iterations: int
-    bad_samples: int  # NaN or infinite, and taken as zero
-    _attempt: Attempt
-    _choice: Iterate | None  # None where no iteration came out finite
-    _scale: float
-
-    @property
-    def bits(self) -> list[np.ndarray]:
-        """[word, information bit] for each of the decoders."""
-        if self._choice is None or all(w.has_crc for w in self._attempt.frame.streams.code_words):
-            return [decoder.bits for decoder in self.decoders]
-        return self._choice.bits()
-
-    @property
-    def diverged(self) -> bool:
-        return self._attempt.rule.diverged
-
-    @property
-    def interference(self) -> bool:
-        """Whether some was found, and rejected."""
-        return self._attempt.interferers is not None
-
-    @property
-    def present(self) -> np.ndarray:
-        """Whether the stream's pilots were heard."""
-        return self._attempt.present
-
-    @property
-    def noise_variance(self) -> np.ndarray:
-        """[antenna]"""
-        return self._attempt.frame.noise / (self._attempt.frame.gain * self._scale) ** 2
-
-    @property
-    def power(self) -> np.ndarray:
-        """Of the channel, as a mean over antennas."""
-        frame = self._attempt.frame
-        power = self._attempt.estimator.prior.power
-        power = power.mean(axis=1, keepdims=True) if frame.beams else power
-        return (power / (frame.gain * self._scale) ** 2).mean(axis=1)
-
-    @property
-    def frequency_offset(self) -> np.ndarray:
-        """In subcarriers."""
-        return np.nan_to_num(self._attempt.oscillators.offsets())
-
-    @property
-    def delay(self) -> np.ndarray:
-        """The mean over the paths, in the units of `Streams.delays`."""
-        return np.nan_to_num(self._attempt.estimator.delays())
-
-    @cached_property
-    def _quality(self) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            return measure_quality(self._choice, len(self.present))
-
-    @property
-    def sinr_db(self) -> np.ndarray:
-        return self._quality[0]
-
-    @property
-    def evm_db(self) -> np.ndarray:
-        return self._quality[1]
-
-    @property
-    def symbols(self) -> np.ndarray:
-        """[stream, symbol, subcarrier]: the detector's extrinsic estimates."""
-        if self._choice is None:
-            return np.zeros_like(self._attempt.frame.streams.pilots)
-        return self._choice.evidence.mean  # type: ignore[return-value]
-
-    @property
-    def response(self) -> np.ndarray:
-        """The channel [stream, antenna, symbol, subcarrier]."""
-        return self.response_in(slice(None))
-
-    def response_in(self, symbols: slice) -> np.ndarray:
-        estimate = self._choice.channel() if self._choice else self._attempt.estimator.estimate()
-        with np.errstate(all="ignore"):
-            response = self._attempt.frame.to_antennas(estimate.response(symbols))
-            return (response if self._scale == 1 else response / np.float32(self._scale)).swapaxes(
-                1, 2
-            )
 
 
 class GridReceiver:
@@ -182,10 +92,28 @@ class _Decoding:
         self._grid, self._scale, self._bad = grid
         scaled = self._scale != 1
         self._truth = truth * np.float32(self._scale) if scaled and truth is not None else truth
-        self._hint = hint
-        self._decoder, self._iterations = Decoder(streams), 0
+        known = options.noise_variance
+        self._hint, self._noise = hint, None if known is None else known * self._scale**2
+        self._plain_survey, self._iterations = self._survey(self._grid), 0
+
+    @cached_property
+    def _decoder(self) -> Decoder:
+        return Decoder(self._streams)
 
     def run(self, after_each: Callable[[GridResult], None] | None) -> GridResult:
+        options, has_crc = self._options, all(words.has_crc for words in self._streams.code_words)
+        if has_crc and options.early_stop and self._truth is None:
+            first = FirstPass(self._streams, self._plain_survey, partial(self._attempt, None))
+            if decoded := first.decode(self._grid, options.track_phase):
+                result = GridResult(
+                    decoded.decoder.codes, 1, self._bad, first, decoded, self._scale
+                )
+                if after_each is not None:
+                    after_each(result)
+                return result
+        return self._iterate(after_each)
+
+    def _iterate(self, after_each: Callable[[GridResult], None] | None) -> GridResult:
         options, plain = self._options, self._attempt()
         if plain.easy and options.early_stop and self._advance(plain, 1, after_each):
             return self._result(plain)
@@ -211,17 +139,23 @@ class _Decoding:
         return self._result(plain if failing_streams(self._decoder).sum() < failing else rejecting)
 
     def _search_pilots(self, attempt: Attempt) -> Interference | None:
-        residual, trusted = attempt.estimator.pilot_residual(), attempt.interferers is not None
+        residual, trusted = attempt.estimator.pilot_residual(), attempt.rejects_interference
         return search_pilots(attempt.frame, self._grid, residual, trusted)
 
-    def _attempt(self, interference: Interference | None = None) -> Attempt:
-        options, streams = self._options, self._streams
-        interferers, heard = interference[:2] if interference else (None, None)
-        known = None if options.noise_variance is None else options.noise_variance * self._scale**2
-        frame = observe_grid(self._grid, streams, options, known, self._beams, self._hint, heard)
-        if interferers is not None:
-            interferers = frame.from_antennas(interferers)
-        return Attempt(frame, self._decoder, options, interferers, self._truth)
+    def _survey(self, grid: np.ndarray) -> PilotSurvey:
+        return survey_pilots(grid, self._streams, self._options, self._noise, self._hint)
+
+    def _attempt(
+        self, interference: Interference | None = None, decoder: Decoder | None = None
+    ) -> Attempt:
+        options, beams = self._options, self._beams
+        survey = self._survey(interference.heard) if interference else self._plain_survey
+        learning = "each" if options.per_antenna_noise and not beams else "common"
+        frame = observe_grid(
+            self._grid, self._streams, survey, learning if self._noise is None else None, beams
+        )
+        interferers = frame.from_antennas(interference.interferers) if interference else None
+        return Attempt(frame, decoder or self._decoder, options, interferers, self._truth)
 
     def _advance(
         self, attempt: Attempt, count: int, after_each: Callable[[GridResult], None] | None

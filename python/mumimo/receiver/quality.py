@@ -1,15 +1,17 @@
 """Each stream's SINR and EVM, measured on the detector's symbols without the truth."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .. import kernels
+from ..coding.soft_decoding import take_symbols
 from ..kernels.messages import Gaussian, Natural
-from ..link.streams import Streams
+from ..link.streams import CodeWords, Streams
 from .caching import cached_while_alive
 from .decoder import moments
-from .turbo import Iterate
+from .turbo import Decoded
 
 #: At most this many symbols of a stream are measured, which leaves an error of about 0.1 dB.
 SAMPLES = 2048
@@ -45,45 +47,70 @@ def streams_of(streams: Streams) -> list[np.ndarray]:
     return [sample.streams for sample in _samples(streams)]
 
 
-def measure_quality(iterate: Iterate | None, streams: int) -> tuple[np.ndarray, np.ndarray]:
+def measure_quality(decoded: Decoded | None, streams: int) -> tuple[np.ndarray, np.ndarray]:
     """SINR and EVM in dB, each [stream], of the extrinsic symbols x_hat.
 
-    The SINR is 1 / mean |x_hat - x|^2. The code's own opinion (m, v) of x does not depend on
-    x_hat, so |x_hat - m|^2 - v estimates that error without bias and without a model of the noise.
-    Where the code knows too little for that to be accurate, the error under the belief serves.
+    The SINR is 1 / mean |x_hat - x|^2, and the EVM is taken from the decided symbols. Where the
+    CRC holds, those are x itself.
     """
-    if iterate is None:  # no iteration came out finite
+    if decoded is None:  # no iteration came out finite
         return np.full(streams, -100.0), np.full(streams, 100.0)
-    decoder, errors = iterate.decoder, np.ones((4, streams))
-    clustered = np.zeros(streams, bool)
+    decoder, errors = decoded.decoder, np.ones((2, streams))
     for index, sample in enumerate(_samples(decoder.streams)):
-        sums = np.empty((4, len(sample.on_grid)), np.float32)
-        bits = decoder.streams.code_words[index].constellation.bits
-        kernels.symbol_errors(bits, *_sampled_symbols(iterate, index, sample), sums)
-        errors[:, sample.streams.ravel()] = sums
-        if decoder.streams.code_words[index].has_crc:
-            # Noise fills a point's cell with an error of 1 / (points - 1).
-            failed = ~decoder.codes[index].done[:, None]
-            clustered[sample.streams] = failed & (
-                errors[3, sample.streams] < CLUSTERED / (2**bits - 1)
-            )
-    by_code, its_deviation, by_belief, from_nearest = errors
-    cautious = np.fmax(by_belief, by_code - 2 * its_deviation)
-    error = np.where(its_deviation < 0.08 * by_code, by_code, cautious)
-    error = np.where(clustered, from_nearest, error)
-    decibels = 10 * np.log10(np.fmax(np.fmin([error, from_nearest], 1e10), 1e-10))
+        known = decoder.codes[index].done.all() and isinstance(decoded.evidence, Natural)
+        measure = _errors_from_known if known else _errors_from_beliefs
+        errors[:, sample.streams.ravel()] = measure(decoded, index, sample)
+    decibels = 10 * np.log10(np.fmax(np.fmin(errors, 1e10), 1e-10))
     return -decibels[0], decibels[1]
 
 
+_SOURCES: WeakKeyDictionary[CodeWords, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
+
+
+def _errors_from_known(decoded: Decoded, index: int, sample: _Sample) -> np.ndarray:
+    code, words = decoded.decoder.codes[index], decoded.decoder.streams.code_words[index]
+    if words not in _SOURCES:
+        _SOURCES[words] = code.sources(sample.in_words)
+    errors = np.empty(len(sample.on_grid), np.float32)
+    kernels.decoded_errors(
+        sample.on_grid,
+        *_SOURCES[words],
+        code.coded_bits(),
+        words.constellation.points,
+        tuple(part.ravel() for part in decoded.evidence),
+        errors,
+    )
+    return errors
+
+
+def _errors_from_beliefs(decoded: Decoded, index: int, sample: _Sample) -> np.ndarray:
+    """[2, stream]: against the sent symbols and against the decided ones.
+
+    The code's own opinion (m, v) of x does not depend on x_hat, so |x_hat - m|^2 - v estimates the
+    first without bias and without a model of the noise. Where the code knows too little for that
+    to be accurate, the error under the belief serves.
+    """
+    code, words = decoded.decoder.codes[index], decoded.decoder.streams.code_words[index]
+    sums, bits = np.empty((4, len(sample.on_grid)), np.float32), words.constellation.bits
+    kernels.symbol_errors(bits, *_sampled_symbols(decoded, index, sample), sums)
+    by_code, its_deviation, by_belief, from_nearest = sums
+    cautious = np.fmax(by_belief, by_code - 2 * its_deviation)
+    error = np.where(its_deviation < 0.08 * by_code, by_code, cautious)
+    if words.has_crc:
+        # Noise fills a point's cell with an error of 1 / (points - 1).
+        failed = (~code.done).repeat(sample.streams.shape[1])
+        error = np.where(failed & (from_nearest < CLUSTERED / (2**bits - 1)), from_nearest, error)
+    return np.array([error, from_nearest])
+
+
 def _sampled_symbols(
-    iterate: Iterate, index: int, sample: _Sample
+    decoded: Decoded, index: int, sample: _Sample
 ) -> tuple[Natural, Gaussian, Gaussian]:
-    if iterate.known_symbols is None and isinstance(iterate.evidence, Natural):
-        evidence = Natural(*(part.take(sample.on_grid) for part in iterate.evidence))
-        # Before any decoding, a code's opinion is all zeros.
-        opinion = iterate.decoder.codes[index].extrinsic_at(sample.in_words)
+    if decoded.known_symbols is None and isinstance(decoded.evidence, Natural):
+        evidence = Natural(*(part.take(sample.on_grid) for part in decoded.evidence))
+        opinion = take_symbols(decoded.decoder.prior_llr(index), sample.in_words)
         return evidence, *moments(evidence, opinion)
-    symbols = iterate.symbols()
+    symbols = decoded.symbols()
     evidence = Natural(*(part.take(sample.on_grid) for part in symbols.evidence))
     from_code, belief = (
         Gaussian(*(part.take(sample.on_grid) for part in whole))

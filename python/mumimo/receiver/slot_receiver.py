@@ -18,7 +18,8 @@ from ..link.nr.slots import Group, describe_slot
 from ..link.profile_files import ProfileLike, load_nr_profile
 from ..link.truth import Truth
 from .conditioning import condition
-from .grid_receiver import GridReceiver, GridResult
+from .grid.result import GridResult
+from .grid_receiver import GridReceiver
 from .harq_processes import HarqProcesses
 from .slot_result import SlotResult, TransportBlock
 

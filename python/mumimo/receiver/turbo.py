@@ -41,7 +41,20 @@ class Estimator(Protocol):
         """The present estimate, which later updates leave as it is."""
 
 
-class Iterate:
+class Decoded:
+    """Evidence on the symbols, and the decoders that have just taken it."""
+
+    def __init__(self, decoder: Decoder, evidence: Natural | np.ndarray) -> None:
+        self.decoder, self.evidence, self.bits = decoder, evidence, decoder.decisions()
+        self.known_symbols: Symbols | None = None
+
+    def symbols(self) -> Symbols:
+        if self.known_symbols is None:
+            self.known_symbols = self.decoder.symbols(self.evidence)
+        return self.known_symbols
+
+
+class Iterate(Decoded):
     """One iteration. What follows its decoding is worked out only if somebody asks."""
 
     def __init__(
@@ -51,15 +64,9 @@ class Iterate:
         decoder: Decoder,
         evidence: Natural | np.ndarray,
     ) -> None:
-        self._detector, self._estimator, self.decoder = detector, estimator, decoder
-        self.evidence, self.bits = evidence, decoder.decisions()
-        self.known_symbols: Symbols | None = None
+        super().__init__(decoder, evidence)
+        self._detector, self._estimator = detector, estimator
         self._channel: ChannelEstimate | None = None
-
-    def symbols(self) -> Symbols:
-        if self.known_symbols is None:
-            self.known_symbols = self.decoder.symbols(self.evidence)
-        return self.known_symbols
 
     def channel(self) -> Any:
         """The channel estimate once this iteration's symbols have been fed back."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernels.messages import Gaussian, Natural, power
 from ...link.streams import Streams
+from ..caching import cached_while_alive
 from ..decoder import Symbols
 from ..quality import streams_of
 
@@ -17,6 +18,15 @@ from ..quality import streams_of
 FIRST_GUESS = 0.08
 #: Its limits: a transmitter's EVM of -50 to -10 dB.
 LEAST, MOST = 1e-5, 0.1
+
+
+@cached_while_alive
+def first_guess(streams: Streams) -> np.ndarray:
+    """[stream]: the variance of d that learning starts from."""
+    variance = np.empty(len(streams.pilots), np.float32)
+    for words, carriers in zip(streams.code_words, streams_of(streams), strict=True):
+        variance[carriers] = FIRST_GUESS / 2**words.constellation.bits
+    return variance
 
 
 class NoDistortion:
@@ -36,10 +46,7 @@ class NoDistortion:
 
 class Distortion(NoDistortion):
     def __init__(self, streams: Streams) -> None:
-        self._is_data = streams.is_data
-        self._variance = np.empty((len(streams.pilots), 1, 1), np.float32)
-        for words, carriers in zip(streams.code_words, streams_of(streams), strict=True):
-            self._variance[carriers] = FIRST_GUESS / 2**words.constellation.bits
+        self._is_data, self._variance = streams.is_data, first_guess(streams)[:, None, None]
 
     def radiated(self, symbols: Gaussian) -> Gaussian:
         """From x to x + d."""

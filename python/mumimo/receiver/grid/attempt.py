@@ -1,5 +1,7 @@
 """The parts that decode one frame under one idea of what else is on the air."""
 
+from typing import Any
+
 import numpy as np
 
 from ..decoder import Decoder
@@ -30,7 +32,8 @@ class Attempt:
         interferers: np.ndarray | None = None,
         true_response: np.ndarray | None = None,
     ) -> None:
-        self.frame, self.interferers = frame, interferers
+        self.frame, self.streams = frame, frame.streams
+        self.rejects_interference = interferers is not None
         self.oscillators = (Oscillators if options.track_phase else SteadyOscillators)(frame)
         self.estimator = GridEstimator(frame, self.oscillators, interferers)
         self.easy = options.iterations > 1 and interferers is None and self._looks_easy()
@@ -58,6 +61,31 @@ class Attempt:
             self.detector, known or self.estimator, decoder, options.iterations
         )
         self.rule = StoppingRule(decoder, lambda: present)
+
+    @property
+    def diverged(self) -> bool:
+        return self.rule.diverged
+
+    def noise_variance(self) -> np.ndarray:
+        """[antenna], at the grid's own scale."""
+        return self.frame.noise / self.frame.gain**2
+
+    def power(self) -> np.ndarray:
+        """[stream]: of the channel at that scale, as a mean over antennas."""
+        power = self.estimator.prior.power
+        power = power.mean(axis=1, keepdims=True) if self.frame.beams else power
+        return (power / self.frame.gain**2).mean(axis=1)
+
+    def offsets(self) -> np.ndarray:
+        return np.nan_to_num(self.oscillators.offsets())
+
+    def delays(self) -> np.ndarray:
+        return np.nan_to_num(self.estimator.delays())
+
+    def response(self, choice: Any, symbols: slice) -> np.ndarray:
+        """[stream, symbol, antenna, subcarrier] after the iterate `choice`, if there is one."""
+        estimate = choice.channel() if choice else self.estimator.estimate()
+        return self.frame.to_antennas(estimate.response(symbols))
 
     def _looks_easy(self) -> bool:
         frame, streams = self.frame, self.frame.streams

@@ -20,7 +20,8 @@ REACH = 12
 def leaks(streams: Streams, offsets: np.ndarray) -> bool:
     """Whether (pi e)^2 / 3, the power that leaves each subcarrier, matters."""
     efficiency = max(words.efficiency for words in streams.code_words)
-    return bool((np.pi * np.abs(offsets).max(initial=0)) ** 2 / 3 > NEGLIGIBLE / 2**efficiency)
+    largest = max(map(abs, offsets.tolist()), default=0)
+    return bool((np.pi * largest) ** 2 / 3 > NEGLIGIBLE / 2**efficiency)
 
 
 def unmix_pilots(streams: Streams, heard: np.ndarray, offsets: np.ndarray) -> np.ndarray:

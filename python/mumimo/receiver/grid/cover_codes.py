@@ -21,8 +21,8 @@ FLOOR = 1e-4
 class _Filter(NamedTuple):
     """One filter, for stretches whose pilots and partners lie alike."""
 
-    heard: np.ndarray  # [stretch, pilot]: subcarriers
-    given: np.ndarray  # [stretch, pilot]
+    heard: np.ndarray  # [stretch, pilot]: places in the snapshot
+    given: np.ndarray | slice  # the same, flat
     matrix: np.ndarray  # [heard pilot, given pilot]
 
 
@@ -31,15 +31,20 @@ class Cancellation(NamedTuple):
     noise_share: float  # the noise's power after it, over that before
 
     def apply(self, snapshot: np.ndarray) -> None:
-        """In place, on [antenna, subcarrier]."""
+        """In place, on [antenna, pilot]."""
         heard = [snapshot.take(each.heard, axis=1) for each in self.filters]
         for (_, given, matrix), values in zip(self.filters, heard, strict=True):
             cleaned = values.reshape(-1, len(matrix)) @ matrix
-            snapshot[:, given.ravel()] = cleaned.reshape(len(snapshot), -1)
+            snapshot[:, given] = cleaned.reshape(len(snapshot), -1)
 
 
-def cancellation_of(streams: Streams, pilots: np.ndarray, stream: int) -> Cancellation:
-    """For one stream, from all streams' `pilots` [stream, row, subcarrier] of one snapshot."""
+def cancellation_of(
+    streams: Streams, pilots: np.ndarray, stream: int, subcarriers: np.ndarray
+) -> Cancellation:
+    """For one stream, from all streams' `pilots` [stream, row, subcarrier] of one snapshot.
+
+    Its snapshots hold these `subcarriers`.
+    """
     own = np.flatnonzero(pilots[stream].any(axis=0))
     on_own = pilots.take(own, axis=2)
     coupling = np.einsum("nrk,rk->nk", on_own, on_own[stream].conj())
@@ -47,7 +52,8 @@ def cancellation_of(streams: Streams, pilots: np.ndarray, stream: int) -> Cancel
     coupling = np.round(coupling / coupling[stream], 4) + np.complex64(0)
     coupling[stream] = 0
     partners = coupling[coupling.any(axis=1)].astype(np.complex64)
-    places = np.array([own, streams.frequencies[own] - streams.frequencies[own[0]]], np.int64)
+    offsets = streams.frequencies[own] - streams.frequencies[own[0]]
+    places = np.array([np.searchsorted(subcarriers, own), offsets], np.int64)
     return _cancellation(places.tobytes(), partners.tobytes(), streams.delays)
 
 
@@ -69,9 +75,14 @@ def _cancellation(places: bytes, partners: bytes, delays: tuple[float, float]) -
     for (offsets_, coupling_, skipped, count), starts in alike.items():
         places_, given = own[np.add.outer(starts, range(length))], slice(skipped, skipped + count)
         matrix = np.ascontiguousarray(_matrix(offsets_, coupling_, delays)[:, given])
-        filters.append(_Filter(places_, places_[:, given], matrix))
+        filters.append(_Filter(places_, _as_slice(places_[:, given].ravel()), matrix))
         noise += len(starts) * (np.vdot(matrix, matrix).real - count)
     return Cancellation(filters, noise / len(own))
+
+
+def _as_slice(places: np.ndarray) -> np.ndarray | slice:
+    """If they follow one another, since writing to a slice is far faster."""
+    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
 
 
 @lru_cache(maxsize=256)

@@ -50,7 +50,7 @@ class GridDetector:
         return self._evidence()
 
     def feed_back(self, symbols: Symbols) -> Separation | None:
-        if all(code.done.all() for code in self._decoder.codes):
+        if self._decoder.done:
             self._distortion = NoDistortion()  # known symbols then tell most of the channel
         elif self._lock():
             symbols = self._decoder.symbols(self._evidence(), uncoded=True)  # they saw wrong phases

@@ -54,7 +54,7 @@ class GridEstimator:
             self._subbands.nominal, power, motion.turns, frame.streams.transmitters, frame.beams
         )
         # Where the pilots cannot show how fast the channel moves, the data must be able to.
-        self._probing = bool(motion.baseline.min() < LONG_BASELINE)
+        self._probing = min(motion.baseline) < LONG_BASELINE
         training, rows = self._training, self._training.rows
         self._pilot_segments = Segments.ending_at(training.ends, np.zeros(len(rows), bool))
         self._pilot_precision = np.zeros(oscillators.turns.shape)
@@ -105,8 +105,8 @@ class GridEstimator:
 
     def delays(self) -> np.ndarray:
         """[stream]: the mean delay of the latest estimate's paths."""
-        pdp = np.einsum("dnqm->dn", self._statistics[0, :, :, :1]) * self.prior.pdp + 1e-30
-        return self._subbands.delays @ pdp / pdp.sum(axis=0)
+        energy = np.einsum("dnqm->dn", self._statistics[0, :, :, :1])
+        return self._subbands.mean_delays(energy * self.prior.pdp)
 
     def pilot_residual(self) -> np.ndarray:
         """[antenna, row, subcarrier]: what the estimate leaves of the pilots; zero between them."""
@@ -132,9 +132,8 @@ class GridEstimator:
         at_pilots = (means @ basis[:, training.rows]).swapaxes(1, 2).astype(np.float32)
         turns = self._oscillators.turns[:, training.rows] @ means.T
         factors = at_pilots * (turns.conj() / self._frame.noise[0])[:, None]
-        weighted = empty((*at_pilots.shape[:2], *snapshots.shape[2:]), np.complex64)
-        flat = snapshots.reshape(*snapshots.shape[:2], -1)
-        np.matmul(factors, flat, out=weighted.reshape(*weighted.shape[:2], -1))
+        factors, unscaled = np.ascontiguousarray(factors), np.ones_like(self._frame.noise)
+        weighted = training.combine(snapshots, factors, unscaled)
         return Natural(at_pilots**2 @ training.energy, weighted)
 
     def _on_pilots(self) -> Separation:

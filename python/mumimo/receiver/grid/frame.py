@@ -1,6 +1,5 @@
 """One frame as the grid receiver sees it: whitened, at unit scale, perhaps in beam space."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +9,10 @@ from ...link.sections import Array
 from ...link.streams import Streams
 from ..beams import beams_of_rows
 from ..observation import NOISE_FLOOR, rescale_noise
-from ..options import Options
-from .carrier_leakage import leaks, unmix_pilots
-from .motion import Motion, measure_motion, pilots_span_time
-from .noise import NoiseEstimate, pilot_noise
+from .carrier_leakage import unmix_pilots
+from .motion import Motion
+from .survey import PilotSurvey
 from .training import training_of
-
-#: Each antenna's noise by some other means, for pilots that cannot show it.
-NoiseHint = Callable[[], np.ndarray]
 
 
 @dataclass
@@ -58,70 +53,25 @@ def _normalised(values: np.ndarray, gain: np.ndarray, beams: Array | None) -> np
 def observe_grid(
     grid: np.ndarray,
     streams: Streams,
-    options: Options,
-    known_noise: np.ndarray | None,
+    survey: PilotSurvey,
+    learning: str | None,
     beams: Array | None,
-    hint: NoiseHint | None = None,
-    heard: np.ndarray | None = None,
 ) -> GridFrame:
-    """Measure noise and motion on the pilots, and normalise grid [antenna, symbol, subcarrier].
-
-    `heard` stands in for the pilots' symbols in those measurements.
-    """
-    training, antennas = training_of(streams), len(grid)
-    pilots = grid.take(training.rows, axis=1)
-    heard = unmixed = pilots if heard is None else heard
-    axes = heard.view(np.float32).reshape(antennas, -1)
-    level = np.einsum("mx,mx->m", axes, axes).astype(float) * 2 / axes.shape[1]
-    level += 1e-12 * level.mean() + 1e-30
-
-    for rounds_left in (2, 1, 0):
-        snapshots = training.correlate(unmixed)
-        estimate = _noise(streams, snapshots, known_noise, hint)
-        noise = estimate.shrunk() if options.per_antenna_noise else estimate.common()
-        noise = noise if known_noise is None else np.minimum(known_noise, 1e6 * level.mean())
-        noise = np.maximum(
-            noise, NOISE_FLOOR * (level if options.per_antenna_noise else level.mean())
-        )
-        common = min(len(streams.pilots) / max((level / noise).mean() - 1, 1e-3), 1e3)
-        gain = np.sqrt(common / noise)
-        snapshots.view(np.float32)[...] *= gain.astype(np.float32)[:, None]
-        motion = measure_motion(streams, snapshots, common, estimate.samples, options.track_phase)
-        # A silent stream's offset is that of noise, or of what its partners leave.
-        audible = motion.power > max(0.01 * common, 1e-3 * motion.power.max())
-        offsets = np.where(audible, motion.offset, motion.offset[motion.power.argmax()])
-        if not (rounds_left and audible.any() and leaks(streams, offsets)):
-            break
-        unmixed = unmix_pilots(streams, heard, offsets)
+    """Normalise grid [antenna, symbol, subcarrier] by what its pilots showed."""
 
     def normalised(values: np.ndarray) -> np.ndarray:
-        return _normalised(values.reshape(antennas, -1), gain, beams).reshape(values.shape)
+        return _normalised(values.reshape(len(grid), -1), survey.gain, beams).reshape(values.shape)
 
-    if heard is not pilots and unmixed is not heard:
-        pilots = unmix_pilots(streams, pilots, offsets)
-    learning = "each" if options.per_antenna_noise and not beams else "common"
+    training, received = training_of(streams), normalised(grid)
+    pilots = training.rows_of(received)
     return GridFrame(
         streams,
-        normalised(grid),
-        normalised(unmixed if heard is pilots else pilots),
-        beams_of_rows(snapshots, beams) if beams else snapshots,
-        motion,
-        np.full(antennas, common, np.float32),
-        learning if known_noise is None else None,
-        gain,
+        received,
+        pilots if survey.offsets is None else unmix_pilots(streams, pilots, survey.offsets),
+        _normalised(survey.snapshots, survey.gain, beams),
+        survey.motion,
+        np.full(len(grid), survey.noise, np.float32),
+        learning,
+        survey.gain,
         beams,
     )
-
-
-def _noise(
-    streams: Streams, snapshots: np.ndarray, known: np.ndarray | None, hint: NoiseHint | None
-) -> NoiseEstimate:
-    if known is not None:
-        return NoiseEstimate(known, 1e6)
-    estimate = pilot_noise(streams, snapshots)
-    # Pilots at one instant may miss what comes later, and dense delays pass for noise.
-    if hint is not None and (not pilots_span_time(streams) or estimate.leakage > 1e-4):
-        other = NoiseEstimate(hint().astype(float), estimate.samples)
-        if other.variance.mean() < 2 * estimate.variance.mean():  # an offset would raise it
-            return other
-    return estimate

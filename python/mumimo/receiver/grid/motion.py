@@ -6,6 +6,7 @@ move too. Doppler frequencies and offsets are in subcarriers.
 
 import cmath
 import math
+import operator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from ...link.streams import Streams
 from ..caching import cached_while_alive
 from ..phase import WANDER
-from .training import training_of
+from .training import snapshot_products, training_of
 
 #: The Doppler frequencies that are told apart, in turns over the frame.
 TURNS = 2.0 ** (np.arange(-40, 8) / 4)
@@ -39,13 +40,52 @@ def duration(streams: Streams) -> float:
     return float(streams.times[-1] - streams.times[0] + 1)
 
 
-class Motion(NamedTuple):
-    """Each field is [stream]."""
+class _Seen(NamedTuple):
+    elapsed: float
+    rho: complex  # the correlation of two snapshots
+    noise: float  # over the signal
+    samples: float
 
-    power: np.ndarray  # of the channel, as a mean over antennas
-    offset: np.ndarray
-    turns: np.ndarray  # the Doppler frequency, in turns over the frame
-    baseline: np.ndarray  # the longest time between pilots that were compared
+
+class Motion(NamedTuple):
+    power: np.ndarray  # [stream]: of the channel, as a mean over antennas
+    power_deviation: np.ndarray  # [stream]: of that figure, for a stream that is silent
+    offset: np.ndarray  # [stream]
+    seen: list[list[_Seen]]  # for each stream, with the shortest baseline first
+    duration: float
+    noise_samples: float
+
+    @property
+    def baseline(self) -> list[float]:
+        """[stream]: the longest time between pilots that were compared."""
+        return [own[-1].elapsed if own else 0.0 for own in self.seen]
+
+    @property
+    def turns(self) -> np.ndarray:
+        """[stream]: the Doppler frequency in turns over the frame.
+
+        It errs on the fast side, where errors cost less.
+        """
+        streams = range(len(self.seen))
+        return np.array([_slowest_fading(self._kept(n, -0.7), self.duration) for n in streams])
+
+    def drift(self, stream: int) -> float:
+        """The least share of its power that fading puts outside the frame's mean channel."""
+        slopes = ((1 - kept) / elapsed**2 for elapsed, kept in self._kept(stream, 2.0))
+        return max([0.0, *slopes]) * self.duration**2 / 6
+
+    def _kept(self, stream: int, deviations: float) -> list[tuple[float, float]]:
+        """Each long baseline, and its correlation apart from the offset, moved by `deviations`."""
+        slope = -2j * math.pi * float(self.offset[stream])
+        return [
+            (
+                elapsed,
+                min((rho * cmath.exp(slope * elapsed)).real, 1)
+                + deviations * noise * math.sqrt(1 / samples + 1 / self.noise_samples),
+            )
+            for elapsed, rho, noise, samples in self.seen[stream]
+            if elapsed > LONG_BASELINE
+        ]
 
 
 class _Pair(NamedTuple):
@@ -58,7 +98,6 @@ class _Pair(NamedTuple):
     pilots: float  # independent pilots
 
 
-@cached_while_alive
 def _pairs(streams: Streams) -> list[list[_Pair]]:
     """For each stream, with the shortest first: each snapshot and the next, and the outermost."""
     training, found = training_of(streams), []
@@ -90,39 +129,63 @@ def pilots_span_time(streams: Streams) -> bool:
     return any(own[-1] - own[0] > LONG_BASELINE for own in times if len(own))
 
 
-def measure_motion(
-    streams: Streams, snapshots: np.ndarray, noise: float, noise_samples: float, offsets: bool
-) -> Motion:
-    """From `Training.correlate`, with one `noise` variance at all antennas."""
-    training, antennas = training_of(streams), snapshots.shape[2]
-    axes = snapshots.view(np.float32).reshape(*snapshots.shape[:2], -1)
-    gains = np.einsum("njk,njk->nj", training.energy, training.energy) + 1e-30
-    floors = noise * training.energy.sum(axis=2) / gains
+class _Tables(NamedTuple):
+    pairs: list[list[_Pair]]
+    members: np.ndarray  # for `snapshot_products`: each snapshot with itself, and then the pairs
+    gains: list[list[float]]  # [stream, snapshot]: the sum of the squares of its energies
+    floors: list[list[float]]  # [stream, snapshot]: the power that noise of 1 seems to give it
+    deviations: np.ndarray  # [stream]: of the mean of that, at one antenna
+
+
+@cached_while_alive
+def _tables(streams: Streams) -> _Tables:
+    training, pairs = training_of(streams), _pairs(streams)
+    gains = np.einsum("njk,njk->nj", training.energy, training.energy, dtype=float) + 1e-30
+    floors = training.energy.sum(axis=2) / gains
     for place, cancellation in training.partners.items():
         floors[place] *= cancellation.noise_share
-    totals = np.einsum("njx,njx->nj", axes, axes) / (antennas * gains)
-    powers = np.maximum(totals - floors, 0.02 * floors + 1e-20)
+    members, count = [(i, i) for i in range(gains.size)], gains.shape[1]
+    for n, own in enumerate(pairs):
+        members += [(n * count + pair.first, n * count + pair.second) for pair in own]
+    deviations = gains.sum(axis=1) ** -0.5
+    return _Tables(pairs, np.array(members, np.int32), gains.tolist(), floors.tolist(), deviations)
 
-    motion = np.zeros((4, len(powers)))
-    motion[0] = (powers * gains).sum(axis=1) / gains.sum(axis=1)
-    for stream, pairs in enumerate(_pairs(streams)):
-        own, floor, own_power = snapshots[stream], floors[stream].tolist(), powers[stream].tolist()
+
+def measure_motion(
+    streams: Streams,
+    snapshots: np.ndarray,
+    weights: np.ndarray,
+    noise: float,
+    noise_samples: float,
+    offsets: bool,
+) -> Motion:
+    """From `Training.correlate`. `weights` [antenna] on its powers give all one `noise`."""
+    tables, antennas = _tables(streams), len(weights)
+    products = (snapshot_products(snapshots, tables.members) @ (weights / antennas)).tolist()
+    squares, lagged = iter(products), iter(products[snapshots.shape[0] * snapshots.shape[1] :])
+    mean_powers, found, all_seen = [], [], []
+    for gains, shares, pairs in zip(tables.gains, tables.floors, tables.pairs, strict=True):
+        floors = [noise * share for share in shares]
+        powers = [
+            max(next(squares).real / gain - floor, 0.02 * floor + 1e-20)
+            for gain, floor in zip(gains, floors, strict=True)
+        ]
         seen = []
         for elapsed, i, j, gain, count in pairs:
-            level = math.sqrt(own_power[i] * own_power[j])
-            rho = complex(np.vdot(own[i], own[j])) / (gain * antennas * level)
-            seen.append(_Seen(elapsed, rho, (floor[i] + floor[j]) / (2 * level), count * antennas))
-        offset = _offset(seen, antennas) if offsets else 0.0
-        turns = _fading(seen, offset, duration(streams), noise_samples * antennas)
-        motion[1:, stream] = offset, turns, pairs[-1].elapsed if pairs else 0
-    return Motion(*motion)
-
-
-class _Seen(NamedTuple):
-    elapsed: float
-    rho: complex  # the correlation of two snapshots
-    noise: float  # over the signal
-    samples: float
+            level = math.sqrt(powers[i] * powers[j])
+            rho, unwanted = next(lagged) / (gain * level), (floors[i] + floors[j]) / (2 * level)
+            seen.append(_Seen(elapsed, rho, unwanted, count * antennas))
+        mean_powers.append(sum(map(operator.mul, powers, gains)) / sum(gains))
+        found.append(_offset(seen, antennas) if offsets else 0.0)
+        all_seen.append(seen)
+    return Motion(
+        np.array(mean_powers),
+        tables.deviations * (noise / math.sqrt(antennas)),
+        np.array(found),
+        all_seen,
+        duration(streams),
+        noise_samples * antennas,
+    )
 
 
 def _offset(seen: list[_Seen], antennas: int) -> float:
@@ -145,14 +208,11 @@ def _correlations(share_of_frame: float) -> np.ndarray:
     return correlation(TURNS * share_of_frame)
 
 
-def _fading(seen: list[_Seen], offset: float, frame_time: float, noise_samples: float) -> float:
-    """The slowest fading that fits, in turns. It errs on the fast side, where errors cost less."""
+def _slowest_fading(correlations: list[tuple[float, float]], frame_time: float) -> float:
+    """In turns, from (baseline, correlation)."""
     cost = np.zeros(len(TURNS))
-    for elapsed, rho, noise, samples in seen:
-        if elapsed > LONG_BASELINE:
-            kept = (rho * cmath.exp(-2j * math.pi * offset * elapsed)).real
-            kept = min(kept, 1) - 0.7 * noise * math.sqrt(1 / samples + 1 / noise_samples)
-            cost += (_correlations(round(elapsed / frame_time, 3)) - kept) ** 2
+    for elapsed, kept in correlations:
+        cost += (_correlations(round(elapsed / frame_time, 3)) - kept) ** 2
     if not cost.any():
         return UNSEEN_TURNS
     # Past its first minimum the correlation takes the same values again.

@@ -1,5 +1,6 @@
 """Each antenna's noise from the pilots alone, before anything is known of the channel."""
 
+import cmath
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...kernels.messages import power
 from ...link.streams import Streams
 from ..caching import cached_while_alive
-from .training import Training, training_of
+from .training import snapshot_products, training_of
 
 #: Pilots in a stretch that is searched for delays that no path can have, and stretches at most.
 STRETCH, MAX_STRETCHES = 24, 48
@@ -26,50 +27,58 @@ class NoiseEstimate(NamedTuple):
 
     def shrunk(self) -> np.ndarray:
         """Drawn towards their mean, as far as chance explains their differences (James-Stein)."""
-        logs = np.log(self.variance + 1e-12 * self.variance.max() + 1e-60)
-        kept = max(1 - 1.5 / (self.samples * logs.var() + 1e-12), 0)
-        values = np.exp(kept * (logs - logs.mean()))
-        return values * (self.variance / values).mean()
+        variance, count = self.variance, len(self.variance)
+        logs = np.log(variance + (1e-12 * variance.sum() + 1e-60))
+        logs -= logs.sum() / count
+        kept = max(1 - 1.5 * count / (self.samples * float(logs @ logs) + 1e-12), 0)
+        values = np.exp(kept * logs)
+        return values * (float(variance @ (1 / values)) / count)
 
 
 def pilot_noise(streams: Streams, snapshots: np.ndarray) -> NoiseEstimate:
     """From `Training.correlate`."""
     repeats = _repeated_pilots(streams)
-    if repeats:
-        return _from_repeats(training_of(streams), snapshots, repeats)
+    if repeats.samples:
+        return _from_repeats(repeats, snapshots)
     return _from_impossible_delays(_stretches(streams), snapshots)
 
 
+class _Repeats(NamedTuple):
+    """Snapshots after which the very next symbol has the same pilot energies."""
+
+    pairs: np.ndarray  # each with the next; then each of those with itself
+    energy: float
+    samples: int
+
+
 @cached_while_alive
-def _repeated_pilots(streams: Streams) -> list[tuple[int, int]]:
-    """(stream, snapshot) wherever the very next symbol has the same pilot energies."""
+def _repeated_pilots(streams: Streams) -> _Repeats:
     training = training_of(streams)
-    same = (training.energy[:, 1:] == training.energy[:, :-1]).all(axis=2)
-    same &= training.energy[:, 1:].any(axis=2) & (np.diff(training.times) < 1.5)
-    return [(n, j) for n, j in np.argwhere(same).tolist() if (n, j) not in training.partners]
+    energy, count = training.energy, len(training.times)
+    same = (energy[:, 1:] == energy[:, :-1]).all(axis=2)
+    same &= energy[:, 1:].any(axis=2) & (np.diff(training.times) < 1.5)
+    found = [
+        n * count + j for n, j in np.argwhere(same).tolist() if (n, j) not in training.partners
+    ]
+    pairs = [(i + first, i + second) for first, second in ((0, 1), (0, 0), (1, 1)) for i in found]
+    energy = energy.reshape(-1, energy.shape[2])[found]
+    return _Repeats(np.array(pairs, np.int32), energy.sum(dtype=float), np.count_nonzero(energy))
 
 
-def _from_repeats(
-    training: Training, snapshots: np.ndarray, repeats: list[tuple[int, int]]
-) -> NoiseEstimate:
+def _from_repeats(repeats: _Repeats, snapshots: np.ndarray) -> NoiseEstimate:
     """What is left of the difference, once each stream's own turn of phase is undone."""
-    stream, first = np.array(repeats).T
-    earlier, later = snapshots[stream, first], snapshots[stream, first + 1]
-    turn = np.exp(1j * np.angle([np.vdot(*pair) for pair in zip(earlier, later, strict=True)]))
-    earlier *= turn.astype(np.complex64)[:, None, None]
-    axes = (later - earlier).view(np.float32)
-    energy = training.energy[stream, first]
-    variance = np.einsum("pmk,pmk->m", axes, axes).astype(float) / (2 * energy.sum(dtype=float))
-    return NoiseEstimate(variance, np.count_nonzero(energy))
+    products, count = snapshot_products(snapshots, repeats.pairs), len(repeats.pairs) // 3
+    factors = [-2 * cmath.exp(-1j * cmath.phase(sum(row))) for row in products[:count].tolist()]
+    left = np.dot(factors + [1] * 2 * count, products).real
+    return NoiseEstimate(np.maximum(left / (2 * repeats.energy), 0), repeats.samples)
 
 
 class _Stretches(NamedTuple):
     streams: np.ndarray  # [stretch, 1]
     snapshots: np.ndarray  # [stretch, 1]
-    subcarriers: np.ndarray  # [2, stretch, pilot]: a pair to average, or one pilot twice
-    filters: (
-        np.ndarray
-    )  # [stretch, output, pilot]: each output has the noise's variance, or is zero
+    pilots: np.ndarray  # [2, stretch, pilot]: places of a pair to average, or of one pilot twice
+    #: [stretch, output, pilot]: each output has the noise's variance, or is zero.
+    filters: np.ndarray
     outputs: np.ndarray  # [stretch]: how many are not zero
     leakage: float
 
@@ -99,7 +108,7 @@ def _stretches(streams: Streams) -> _Stretches:
         found[i] for i in np.linspace(0, len(found) - 1, min(len(found), MAX_STRETCHES), dtype=int)
     ]
 
-    subcarriers = np.zeros((2, len(found), STRETCH), np.intp)
+    pilots = np.zeros((2, len(found), STRETCH), np.intp)
     filters = np.zeros((len(found), STRETCH, STRETCH), np.complex64)
     outputs, leakage = np.zeros((2, len(found)))
     for index, (stream, snapshot, pairs) in enumerate(found):
@@ -107,17 +116,16 @@ def _stretches(streams: Streams) -> _Stretches:
         offsets = streams.frequencies[own] - streams.frequencies[own[0]]
         rows, leakage[index] = _stop_band(tuple(offsets.tolist()), streams.delays)
         scale = np.sqrt(averaged / training.energy[stream, snapshot, own])
-        subcarriers[:, index, : len(own)], outputs[index] = pairs.T, len(rows)
+        pilots[:, index, : len(own)] = np.searchsorted(training.subcarriers[stream], pairs.T)
+        outputs[index] = len(rows)
         filters[index, : len(rows), : len(own)] = rows * scale
     places = np.array([item[:2] for item in found]).T[..., None]
     filters = filters[:, : int(outputs.max())]
-    return _Stretches(
-        places[0], places[1], subcarriers, filters, outputs, float(np.median(leakage))
-    )
+    return _Stretches(places[0], places[1], pilots, filters, outputs, float(np.median(leakage)))
 
 
 def _from_impossible_delays(stretches: _Stretches, snapshots: np.ndarray) -> NoiseEstimate:
-    values = snapshots[stretches.streams, stretches.snapshots, :, stretches.subcarriers]
+    values = snapshots[stretches.streams, stretches.snapshots, :, stretches.pilots]
     values = (values[0] + values[1]) / 2
     energy = power(stretches.filters @ values).sum(axis=1, dtype=float)  # [stretch, antenna]
     # Another stream's data, or the edge of its allocation, can lie on some of the stretches.

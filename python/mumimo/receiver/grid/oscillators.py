@@ -111,7 +111,7 @@ class Oscillators(SteadyOscillators):
         streams, found = self._streams, False
         terms = fourth_powers(evidence) * streams.is_data
         upright, deviation = terms.sum(axis=2), np.sqrt(power(terms).sum(axis=(1, 2)) / 2)
-        for stream, baseline in enumerate(self._motion.baseline.tolist()):
+        for stream, baseline in enumerate(self._motion.baseline):
             if baseline > LONG_BASELINE:
                 offsets = np.array([0, -1, 1]) / baseline
             else:

@@ -76,14 +76,27 @@ class Subbands:
 
         `weighted` is [stream, mode, antenna, subcarrier], and `precision` lacks the antenna.
         """
+        return self.lags(precision), self.match(weighted)
+
+    def lags(self, precision: np.ndarray) -> np.ndarray:
+        """[..., subcarrier] to [band, group, delay]."""
         precision = precision.reshape(-1, self._subcarriers)
-        links = weighted.reshape(-1, self._subcarriers)
         lags = empty((len(self._bands), len(precision), 2 * len(self.delays)), np.float32)
+        for band, own in zip(self._bands, lags, strict=True):
+            np.matmul(precision[:, band.heard], band.lags, out=own)
+        return lags.view(np.complex64)
+
+    def match(self, weighted: np.ndarray) -> np.ndarray:
+        """[..., antenna, subcarrier] to [band, delay, group, antenna]."""
+        links = weighted.reshape(-1, self._subcarriers)
         matched = empty((len(self._bands), len(self.delays), len(links)), np.complex64)
-        for band, own_lags, own_matched in zip(self._bands, lags, matched, strict=True):
-            np.matmul(precision[:, band.heard], band.lags, out=own_lags)
-            np.matmul(band.analysis, links[:, band.heard].T, out=own_matched)
-        return lags.view(np.complex64), matched.reshape(*matched.shape[:2], len(precision), -1)
+        for band, own in zip(self._bands, matched, strict=True):
+            np.matmul(band.analysis, links[:, band.heard].T, out=own)
+        return matched.reshape(*matched.shape[:2], -1, weighted.shape[-2])
+
+    def mean_delays(self, pdp: np.ndarray) -> np.ndarray:
+        """[delay, stream] to [stream]."""
+        return self.delays @ (pdp + 1e-30) / (pdp + 1e-30).sum(axis=0)
 
     def synthesise(self, gains: np.ndarray) -> np.ndarray:
         """[band, delay, ...] to [link, subcarrier]."""

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ... import kernels
 from ...kernels.memory import empty
 from ...kernels.messages import power
 from ...link.streams import Streams
@@ -19,23 +20,45 @@ class Training:
     rows: np.ndarray  # [row]: the symbols that hold these pilots
     ends: np.ndarray  # [snapshot]: the row after each
     times: np.ndarray  # [snapshot]
-    pilots: np.ndarray  # [stream, row, subcarrier]
     energy: np.ndarray  # [stream, snapshot, subcarrier]: the sum of |pilot|^2
+    #: [stream, pilot]: those on which it has any, with the last repeated to fill the row.
+    subcarriers: np.ndarray
+    factors: np.ndarray  # [stream, row, pilot]: conj(pilot) there
     #: For each (stream, snapshot) whose elements other streams share: what takes them out.
     partners: dict[tuple[int, int], Cancellation]
 
-    def correlate(self, heard: np.ndarray) -> np.ndarray:
-        """y [antenna, row, subcarrier] to conj(pilot) y [stream, snapshot, antenna, subcarrier]."""
-        streams, count, subcarriers = self.energy.shape
-        snapshots = empty((streams, count, len(heard), subcarriers), np.complex64)
-        factors = self.pilots.conj()[:, :, None]
-        for index, (first, end) in enumerate(pairwise([0, *self.ends.tolist()])):
-            np.multiply(factors[:, first], heard[:, first], out=snapshots[:, index])
-            for row in range(first + 1, end):
-                snapshots[:, index] += factors[:, row] * heard[:, row]
+    def rows_of(self, grid: np.ndarray) -> np.ndarray:
+        """[antenna, row, subcarrier] from a grid that has all symbols, or already just these."""
+        return grid if grid.shape[1] == len(self.rows) else grid.take(self.rows, axis=1)
+
+    def correlate(self, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """conj(pilot) y [stream, snapshot, antenna, pilot], and the rows' mean power [antenna].
+
+        `grid` is as for `rows_of`.
+        """
+        (streams, rows, pilots), (antennas, symbols, subcarriers) = self.factors.shape, grid.shape
+        snapshots = empty((streams, len(self.ends), antennas, pilots), np.complex64)
+        energy = np.empty(antennas, np.float32)
+        chosen = np.arange(rows, dtype=np.int32) if symbols == rows else self.rows
+        kernels.correlate_pilots(
+            chosen, self.ends, self.subcarriers, self.factors, grid, snapshots, energy
+        )
         for place, cancellation in self.partners.items():
             cancellation.apply(snapshots[place])
-        return snapshots
+        return snapshots, energy.astype(float) / (rows * subcarriers)
+
+    def combine(self, snapshots: np.ndarray, factors: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """[stream, mode, antenna, subcarrier], for `factors` [stream, mode, snapshot]."""
+        combined = empty((*factors.shape[:2], len(gain), self.energy.shape[2]), np.complex64)
+        kernels.combine_snapshots(self.subcarriers, factors, gain, snapshots, combined)
+        return combined
+
+
+def snapshot_products(snapshots: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """[pair, antenna]: inner products, for flat indices [pair, 2] to [stream, snapshot]."""
+    products = np.empty((len(pairs), snapshots.shape[2]), np.complex64)
+    kernels.snapshot_products(pairs, snapshots, products)
+    return products
 
 
 @cached_while_alive
@@ -57,14 +80,26 @@ def training_of(streams: Streams) -> Training:
 
     groups = _snapshot_rows(rows, pilots != 0)
     energy = np.stack([power(pilots[:, group]).sum(axis=1) for group in groups], axis=1)
+    subcarriers, factors = _packed(pilots)
     partners = {
-        (stream, index): cancellation_of(streams, pilots[:, group], stream)
+        (stream, index): cancellation_of(streams, pilots[:, group], stream, subcarriers[stream])
         for index, group in enumerate(groups)
         for stream in _overlapping(pilots[:, group])
     }
     ends = np.array([group.stop for group in groups], np.int32)
     times = np.array([streams.times[rows[group]].mean() for group in groups])
-    return Training(rows, ends, times, pilots, energy, partners)
+    return Training(rows.astype(np.int32), ends, times, energy, subcarriers, factors, partners)
+
+
+def _packed(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `subcarriers` and `factors` of a `Training`."""
+    each = [np.flatnonzero(own) for own in pilots.any(axis=1)]
+    subcarriers = np.zeros((len(each), max(*map(len, each), 1)), np.int32)
+    factors = np.zeros((*pilots.shape[:2], subcarriers.shape[1]), np.complex64)
+    for stream, own in enumerate(each):
+        subcarriers[stream], subcarriers[stream, : len(own)] = own.max(initial=0), own
+        factors[stream, :, : len(own)] = pilots[stream].take(own, axis=1).conj()
+    return subcarriers, factors
 
 
 def _resolved_delays(streams: Streams) -> np.ndarray:
