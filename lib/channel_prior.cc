@@ -1,7 +1,9 @@
 // Learning the channel's prior, with one beam in each lane.
 #include "gaussian.h"
 #include <gnuradio/mumimo/estimation.h>
+#include <gnuradio/mumimo/grid.h>
 
+#include <cmath>
 #include <numeric>
 
 namespace gr::mumimo
@@ -92,6 +94,39 @@ void run(Path, const LearnPrior job)
         each([&](Index i, Index at, Index count, Real prior) {
             store(job.belief, at, posterior(evidence[i], prior), count);
         });
+    }
+}
+
+void run(Path, const StartPdp job)
+{
+    static thread_local Scratch<float> excess_store;
+    const Index delays = job.delays, streams = job.streams, antennas = job.antennas;
+    const float chance = 1 / std::sqrt(float(job.bands * antennas));
+    float* excess = excess_store.get(streams * delays);
+    for (Index n = 0; n < streams; ++n) {
+        float floor = 0;
+        for (Index band = 0; band < job.bands; ++band)
+            floor += job.precision[band * streams + n] * float(antennas);
+        for (Index d = 0; d < delays; ++d) {
+            Real energy{};
+            for (Index band = 0; band < job.bands; ++band) {
+                const Index first = ((band * delays + d) * streams + n) * job.modes * antennas;
+                for (Index m = 0; m < antennas; m += lanes)
+                    energy += norm(load(job.matched + first + m, antennas - m));
+            }
+            excess[n * delays + d] = std::max(chance, sum(energy) / floor - 1);
+        }
+    }
+    for (Index n = 0; n < streams; ++n) {
+        float area = 0;
+        for (Index d = 0; d < delays; ++d) {
+            float pooled = 0;
+            for (Index j = 0; j < streams; ++j)
+                pooled += job.transmitters[j] == job.transmitters[n] ? excess[j * delays + d] : 0;
+            area += job.pdp[d * streams + n] = job.nominal[d] * std::pow(pooled, job.sharpening);
+        }
+        for (Index d = 0; d < delays; ++d)
+            job.pdp[d * streams + n] /= area;
     }
 }
 

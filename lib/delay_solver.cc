@@ -165,7 +165,8 @@ MUMIMO_FLATTEN void run(Path, const SolveDelays job)
     }
 }
 
-// Here each lane has one stream's sub-band, and the antennas take turns.
+// Here each lane has one stream's sub-band, and the antennas take turns. Where those are too few to
+// fill a vector, several lanes have the same one and share its antennas.
 MUMIMO_FLATTEN void run(Path, const SolveSharedDelays job)
 {
     static thread_local Scratch<Complex> complex_store;
@@ -176,12 +177,18 @@ MUMIMO_FLATTEN void run(Path, const SolveSharedDelays job)
     Real *deviation = real_store.zeros(2 * delays), *energy = deviation + delays;
     std::fill_n(job.statistics, 3 * delays * streams, 0.0f);
 
-    for (Index first = 0; first < job.bands * streams; first += lanes) {
-        const Index count = std::min(job.bands * streams - first, lanes);
+    Index copies = std::max<Index>(lanes / (job.bands * streams), 1);
+    while (antennas % copies)
+        --copies;
+    const Index systems = job.bands * streams * copies, turns = antennas / copies;
+
+    for (Index first = 0; first < systems; first += lanes) {
+        const Index count = std::min(systems - first, lanes);
         Index stream[lanes], start[lanes];
         for (Index lane = 0; lane < count; ++lane) {
-            stream[lane] = (first + lane) % streams;
-            start[lane] = ((first + lane) / streams * delays * streams + stream[lane]) * antennas;
+            const Index band = (first + lane) / copies / streams, copy = (first + lane) % copies;
+            stream[lane] = (first + lane) / copies % streams;
+            start[lane] = (band * delays * streams + stream[lane]) * antennas + copy * turns;
         }
         const auto each = [&](auto visit) {
             for (Index d = 0; d < delays; ++d)
@@ -193,13 +200,13 @@ MUMIMO_FLATTEN void run(Path, const SolveSharedDelays job)
             reinterpret_cast<float*>(&vector.im)[lane] = value.imag();
         };
         each([&](Index d, Index lane) {
-            set(lags[d], lane, job.lags[(first + lane) * delays + d]);
+            set(lags[d], lane, job.lags[(first + lane) / copies * delays + d]);
             deviation[d][lane] = std::sqrt(std::max(job.prior[d * streams + stream[lane]], 0.0f));
         });
         system.factor(lags, deviation);
 
         std::fill_n(energy, delays, Real{});
-        for (Index m = 0; m < antennas; ++m) {
+        for (Index m = 0; m < turns; ++m) {
             const auto place = [&](Index d, Index lane) {
                 return start[lane] + d * streams * antennas + m;
             };
@@ -216,7 +223,7 @@ MUMIMO_FLATTEN void run(Path, const SolveSharedDelays job)
             });
         }
         for (Index d = 0; d < delays; ++d) {
-            const Real gamma = system.gamma(d), total = gamma * float(antennas);
+            const Real gamma = system.gamma(d), total = gamma * float(turns);
             for (Index lane = 0; lane < count; ++lane) {
                 float* sums = job.statistics + d * streams + stream[lane];
                 sums[0] += energy[d][lane];

@@ -16,10 +16,10 @@ inline namespace MUMIMO_NAMESPACE
 class Dft
 {
 public:
-    /// One of this thread's two transforms, planned for `size`. Not inlined, like Scratch::get.
+    /// One of this thread's three transforms, planned for `size`. Not inlined, like Scratch::get.
     __attribute__((noinline)) static Dft& of_size(Index size, int which = 0)
     {
-        static thread_local Dft transforms[2];
+        static thread_local Dft transforms[3];
         Dft& dft = transforms[which];
         if (dft.size_ != size)
             dft.plan(size);

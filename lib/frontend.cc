@@ -80,6 +80,20 @@ void run(Path, const FindPreamble job)
     job.found[0] = job.found[1] = 0;
 }
 
+void run(Path, const Periodogram job)
+{
+    Dft& dft = Dft::of_size(job.length, 2);
+    std::fill_n(job.powers, job.length, 0.0f);
+    for (Index m = 0; m < job.used; m += lanes) {
+        const Real weight = load(job.weights + m, job.used - m);
+        for (Index i = 0; i < job.length; ++i)
+            dft.input(i) = load(job.samples + i * job.antennas + m, job.used - m);
+        dft.transform();
+        for (Index k = 0; k < job.length; ++k)
+            job.powers[k] += sum(norm(dft.forward(k)) * weight);
+    }
+}
+
 void run(Path, const MatchRepeats job)
 {
     static thread_local Scratch<Complex> vectors;

@@ -129,12 +129,15 @@ public:
     /// of zeros passes every check.
     bool decide(std::uint8_t* bits, Index count)
     {
-        std::uint8_t erased = 0;
-        each_bit(count, [bits, &erased](Index at, SoftBit total) {
-            bits[at] = total < 0;
-            erased |= total == 0;
+        std::uint8_t flags = 0;
+        each_bit(count, [bits](Index at, SoftBit total) {
+            bits[at] = static_cast<std::uint8_t>((total < 0) + 2 * (total == 0));
         });
-        return !erased;
+        for (Index at = 0; at < count; ++at) {
+            flags |= bits[at];
+            bits[at] &= 1;
+        }
+        return flags < 2;
     }
 
 private:

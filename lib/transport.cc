@@ -45,20 +45,30 @@ void run(Path, const Crc job)
 void run(Path, const LdpcEncode job)
 {
     const auto [edge_count, columns, lifting, edges] = job.graph;
-    std::uint8_t parity[max_lifting] = {}, rotated[max_lifting] = {};
-    for (Index block = 0; block < job.blocks; ++block)
+    static thread_local Scratch<std::uint8_t> doubled_store;
+    // Each column twice over, so that any rotation of it is one run.
+    std::uint8_t* doubled = doubled_store.zeros(2 * columns * max_lifting);
+    const auto keep = [=, lifting = lifting](const std::uint8_t* word, Index column) {
+        for (const Index at : {Index{0}, lifting})
+            std::copy_n(word + column * lifting, lifting, doubled + 2 * column * max_lifting + at);
+    };
+    for (Index block = 0; block < job.blocks; ++block) {
+        std::uint8_t *word = job.words + block * columns * lifting, parity[max_lifting] = {};
+        for (Index column = 0; column < columns; ++column)
+            keep(word, column);
         for (Index e = 0; e < edge_count; ++e) {
-            std::uint8_t* column = job.words + (block * columns + edges[e].column) * lifting;
-            const Index shift = edges[e].shift;
+            const Index column = edges[e].column, shift = edges[e].shift;
             if (e + 1 < edge_count && edges[e + 1].row == edges[e].row) {
-                std::rotate_copy(column, column + shift, column + lifting, rotated);
                 for (Index z = 0; z < max_lifting; ++z)
-                    parity[z] ^= rotated[z];
+                    parity[z] ^= doubled[2 * column * max_lifting + shift + z];
             } else {
-                std::rotate_copy(parity, parity + lifting - shift, parity + lifting, column);
+                std::rotate_copy(parity, parity + lifting - shift, parity + lifting,
+                                 word + column * lifting);
+                keep(word, column);
                 std::fill_n(parity, max_lifting, 0);
             }
         }
+    }
 }
 
 void run(Path, const RateDematch job)

@@ -11,8 +11,8 @@ class Arguments(RandomArrays):
         samples[:, 1:2] = 1  # a dead antenna
         return samples
 
-    def below(self, limit, *shape):
-        return self.random.integers(limit, size=shape, dtype=np.int32)
+    def periodogram(self):
+        return self.real("M")[: self.L].copy(), self.complex("KM"), self.real("K")
 
     def lag_coherence(self):
         return 16, self.K, self.radio_samples(16 * self.T + self.K), self.complex("TM")
@@ -28,13 +28,13 @@ class Arguments(RandomArrays):
         return self.K, self.S, pattern, samples, *outputs
 
     def pilot_spectra(self):
-        starts, groups = self.below(40, self.T), np.sort(self.below(3, self.T))
+        starts, groups = self.indices(40, self.T), np.sort(self.indices(3, self.T))
         inputs = starts, groups, self.complex("2M"), self.radio_samples(40 + self.K)
         return 1.3, *inputs, self.complex("3KM"), self.complex("23K")
 
     def pilot_scores(self):
-        kinds = self.below(self.T, 3, 2), self.below(self.K, 3)
-        pairs = self.below(3 * self.K, self.N, 2, self.L), self.complex("N2L")
+        kinds = self.indices(self.T, 3, 2), self.indices(self.K, 3)
+        pairs = self.indices(3 * self.K, self.N, 2, self.L), self.complex("N2L")
         return *kinds, *pairs, self.complex("TKM"), self.real("NS")
 
     def delay_profile(self):

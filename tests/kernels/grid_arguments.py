@@ -35,6 +35,10 @@ class Arguments(RandomArrays):
         lags, _, _, matched, mean, _ = self.solve_delays()
         return lags, self.real("DN"), matched, mean, self.real("3DN")
 
+    def start_pdp(self):
+        inputs = self.real("L"), self.real("TN"), self.complex("TLNQM")
+        return 1.5, self.indices(4, self.N), *inputs, self.real("LN")
+
     def equalise(self):
         channel = self.complex("NMS"), self.real("NS").round(), self.complex("NT")
         rest = self.real("N", 0, 0.1), self.real("M"), self.real("T").round().astype(np.uint8)

@@ -28,6 +28,15 @@ struct FindPreamble {
 };
 MUMIMO_KERNEL(FindPreamble);
 
+/// The periodogram, as a weighted sum over the first `used` antennas.
+struct Periodogram {
+    Index length, antennas, used;
+    const float* weights;  // [used]
+    const Sample* samples; // [length, antenna]
+    float* powers;         // [length]
+};
+MUMIMO_KERNEL(Periodogram);
+
 /// Slides a frame's pattern of repeated samples over a window, and measures the best fit.
 struct MatchRepeats {
     Index length, lag, shifts, stretches, antennas;

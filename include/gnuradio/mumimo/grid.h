@@ -74,6 +74,18 @@ struct SolveSharedDelays {
 };
 MUMIMO_KERNEL(SolveSharedDelays);
 
+/// A first PDP: the nominal one, weighed by the periodogram of each transmitter's streams.
+struct StartPdp {
+    Index bands, delays, streams, modes, antennas;
+    float sharpening;
+    const std::int32_t* transmitters; // [stream]
+    const float* nominal;             // [delay]
+    const float* precision;           // [band, stream]: of the first mode
+    const Sample* matched;            // [band, delay, stream, mode, antenna]
+    float* pdp;                       // [delay, stream]
+};
+MUMIMO_KERNEL(StartPdp);
+
 /// LMMSE detection of streams whose channels stand still, apart from a phase for each symbol.
 struct Equalise {
     Index streams, antennas, symbols, subcarriers;

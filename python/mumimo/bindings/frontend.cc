@@ -29,6 +29,16 @@ void find_preamble(Index run_length, Index lag, Index span, float threshold, Arr
                        a.out<float>(found, "found", "2")});
 }
 
+void periodogram(Array weights, Array samples, Array powers)
+{
+    Arguments a;
+    const auto* input = a.in<Sample>(samples, "samples", "IM");
+    const auto* factors = a.in<float>(weights, "weights", "U");
+    check_dft_size(a['I']);
+    require(a['U'] <= a['M'], "weights must not outnumber the antennas");
+    a.run(Periodogram{a['I'], a['M'], a['U'], factors, input, a.out<float>(powers, "powers", "I")});
+}
+
 void match_repeats(Index lag, Index shifts, Array pattern, Array samples, Array level,
                    Array coherence, Array shift)
 {
@@ -113,6 +123,7 @@ void bind_frontend(py::module_& m)
 {
     m.def("lag_coherence", lag_coherence);
     m.def("find_preamble", find_preamble);
+    m.def("periodogram", periodogram);
     m.def("match_repeats", match_repeats);
     m.def("pilot_spectra", pilot_spectra);
     m.def("pilot_scores", pilot_scores);

@@ -72,6 +72,17 @@ void solve_shared_delays(Array lags, Array prior, Array matched, Array mean, Arr
                             a.out<float>(statistics, "statistics", "3DN")});
 }
 
+void start_pdp(float sharpening, Array transmitters, Array nominal, Array precision, Array matched,
+               Array pdp)
+{
+    Arguments a;
+    const auto* input = a.in<Sample>(matched, "matched", "BDNQM");
+    a.run(StartPdp{a['B'], a['D'], a['N'], a['Q'], a['M'], sharpening,
+                   a.in<std::int32_t>(transmitters, "transmitters", "N"),
+                   a.in<float>(nominal, "nominal", "D"), a.in<float>(precision, "precision", "BN"),
+                   input, a.out<float>(pdp, "pdp", "DN")});
+}
+
 void equalise(float weight, Array response, Array in_band, Array turns, Array distortion,
               Array gain, Array has_data, Array received, Pair evidence)
 {
@@ -93,6 +104,7 @@ void bind_grid(py::module_& m)
     m.def("mode_messages", mode_messages);
     m.def("solve_delays", solve_delays);
     m.def("solve_shared_delays", solve_shared_delays);
+    m.def("start_pdp", start_pdp);
     m.def("equalise", equalise);
 }
 

@@ -11,8 +11,8 @@ from ..kernels.memory import empty, zeros
 from .convolutional import Code
 from .soft_decoding import certain, take_symbols
 
-#: Whether the information bits of the word with this index pass their CRC.
-Check = Callable[[int, np.ndarray], bool]
+#: Whether the words with these indices pass their CRCs, from their information bits [word, bit].
+Check = Callable[[list[int], np.ndarray], list[bool]]
 #: Below this mean size of its LLRs, a word of a rate-1/2 code all but never comes out whole.
 _PROMISING_LLR = 3.0
 
@@ -51,7 +51,8 @@ class InterleavedDecoder:
         self.done = np.zeros(words, bool)
         self.bits = np.zeros((words, code.information_bits(coded_bits)), np.uint8)
         self._reencoded = self.done.copy()
-        self._soft_words, self._soft_llr = np.zeros(0, int), np.zeros(self.bits.shape, "f4")[:0]
+        self._soft_words: list[int] = []
+        self._soft_llr = np.zeros(0, np.float32)
 
     @property
     def posterior(self) -> np.ndarray:
@@ -59,20 +60,22 @@ class InterleavedDecoder:
             return self._soft_llr
         posterior = certain(self.bits)
         posterior[~self.done] = 0
-        posterior[self._soft_words] = self._soft_llr
+        if self._soft_words:
+            posterior[self._soft_words] = self._soft_llr
         return posterior
 
     def decode(self, llr: np.ndarray, final: bool = False) -> None:
-        if self.done.all():
+        if not (words := self._unfinished()):
             return
         self.bits = self.bits.copy()
         if self._check and self._code.kind == "rsc":
-            sample = llr[..., :: 1 + llr.shape[2] // 128]
-            promising = np.abs(sample).sum(axis=(0, 2)) > _PROMISING_LLR * sample[:, 0].size
-            self._decide(np.flatnonzero(promising & ~self.done), llr)
-        self._soft_words = np.flatnonzero(~self.done)
-        self._soft_llr = self._soft_decode(self._soft_words, llr)
-        self._accept(self._soft_words, self._soft_llr > 0)
+            sample = np.abs(llr[..., :: 1 + llr.shape[2] // 64])
+            sizes = (sample.sum(axis=(0, 2)) / sample[:, 0].size).tolist()
+            self._decide([word for word in words if sizes[word] > _PROMISING_LLR], llr)
+        self._soft_words = self._unfinished()
+        if self._soft_words:
+            self._soft_llr = self._soft_decode(self._soft_words, llr)
+            self._accept(self._soft_words, self._soft_llr > 0)
 
     def extrinsic(self) -> np.ndarray:
         for word in np.flatnonzero(self.done & ~self._reencoded):
@@ -93,24 +96,27 @@ class InterleavedDecoder:
     def _extrinsic(self) -> np.ndarray:
         return zeros(self._interleaving.sources.shape, np.float32)
 
-    def _decide(self, words: np.ndarray, llr: np.ndarray) -> None:
-        if len(words):
+    def _unfinished(self) -> list[int]:
+        return [word for word, done in enumerate(self.done.tolist()) if not done]
+
+    def _decide(self, words: list[int], llr: np.ndarray) -> None:
+        if words:
             slots, bits = self._interleaving.slots, np.empty_like(self.bits[: len(words)])
             slots = slots if len(words) == len(slots) else slots[words]
             kernels.viterbi(*self._code.masks, slots, llr.ravel(), bits)
             self._accept(words, bits)
 
-    def _soft_decode(self, words: np.ndarray, llr: np.ndarray) -> np.ndarray:
+    def _soft_decode(self, words: list[int], llr: np.ndarray) -> np.ndarray:
         if self._code.kind == "none":
             return llr.take(self._interleaving.slots[words])
         posterior = empty((len(words), self.bits.shape[1]), np.float32)
-        if len(words):
-            slots = self._interleaving.slots_by_bit
-            slots = slots if len(words) == len(self.done) else slots.take(words, axis=1)
-            kernels.bcjr(*self._code.masks, slots, llr.ravel(), self._extrinsic.ravel(), posterior)
+        slots = self._interleaving.slots_by_bit
+        slots = slots if len(words) == len(self.done) else slots.take(words, axis=1)
+        kernels.bcjr(*self._code.masks, slots, llr.ravel(), self._extrinsic.ravel(), posterior)
         return posterior
 
-    def _accept(self, words: np.ndarray, bits: np.ndarray) -> None:
-        self.bits[words] = bits
+    def _accept(self, words: list[int], bits: np.ndarray) -> None:
+        chosen = slice(None) if len(words) == len(self.done) else words
+        self.bits[chosen] = bits
         if self._check:
-            self.done[words] = [self._check(word, self.bits[word]) for word in words.tolist()]
+            self.done[chosen] = self._check(words, self.bits[chosen])

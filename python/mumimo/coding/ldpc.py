@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import kernels
+from ..kernels.memory import empty
 
 #: Table 5.3.2-1: each lifting size, and the set that it belongs to.
 LIFTING_SETS = {
@@ -44,14 +45,15 @@ class LdpcCode:
     def edges(self, extensions: frozenset[int]) -> np.ndarray:
         """[edge, (row, column, shift)] of the core rows, and of those with these parity columns.
 
-        A row whose own parity bits were not sent says nothing, and is best left out.
+        A row whose own parity bits were not sent says nothing, and is best left out. Core rows with
+        one punctured column come first, so that one pass of layered decoding can fill in both.
         """
         return _edges(self, extensions)
 
     def encode(self, information: np.ndarray, columns: int) -> np.ndarray:
         """[block, bit], which zeros fill up, to the first `columns` of [block, column, lifting]."""
-        words = np.zeros((len(information), columns * self.lifting), np.uint8)
-        words[:, : information.shape[1]] = information
+        words = empty((len(information), columns * self.lifting), np.uint8)
+        words[:, : information.shape[1]], words[:, information.shape[1] :] = information, 0
         words = words.reshape(len(words), columns, self.lifting)
         kernels.ldpc_encode(_encoding_steps(self, columns), words)
         return words
@@ -68,7 +70,10 @@ def _edges(code: LdpcCode, extensions: frozenset[int]) -> np.ndarray:
     edges[:, 2] %= code.lifting
     wanted = np.arange(code.columns) < CORE_ROWS
     wanted[[column - code.information_columns for column in extensions]] = True
-    return np.ascontiguousarray(edges[wanted[edges[:, 0]]])
+    punctured = np.bincount(edges[:, 0], edges[:, 1] < PUNCTURED_COLUMNS)
+    punctured[CORE_ROWS:] = PUNCTURED_COLUMNS
+    edges = edges[wanted[edges[:, 0]]]
+    return edges[np.argsort(punctured[edges[:, 0]], kind="stable")]
 
 
 @lru_cache(maxsize=256)
@@ -79,6 +84,7 @@ def _encoding_steps(code: LdpcCode, columns: int) -> np.ndarray:
     the place of the last core row.
     """
     edges = code.edges(frozenset(range(code.core_columns, columns)))
+    edges = edges[np.argsort(edges[:, 0], kind="stable")]
     terms, counts = np.unique(edges[edges[:, 0] < CORE_ROWS, 1:], axis=0, return_counts=True)
     summed = np.insert(terms[counts % 2 == 1], 0, CORE_ROWS - 1, axis=1)
     return np.concatenate([summed, edges[edges[:, 0] != CORE_ROWS - 1]])

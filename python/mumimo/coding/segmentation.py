@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..kernels.memory import empty
 from .crc import CRC24B
 from .ldpc import LIFTING_SETS, MAX_BLOCK_BITS, LdpcCode
 
@@ -30,7 +31,9 @@ class Segmentation:
 
     def join(self, blocks: np.ndarray) -> np.ndarray:
         """The inverse of `split`, as a new array."""
-        return blocks[:, : self.data_bits].copy().reshape(-1, self.blocks * self.data_bits)
+        joined = empty((len(blocks), self.data_bits), np.uint8)
+        joined[:] = blocks[:, : self.data_bits]
+        return joined.reshape(-1, self.blocks * self.data_bits)
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import kernels
-from ..kernels.memory import empty
+from ..kernels.memory import empty, zeros
 from .crc import CRC24B
 from .harq import SoftBits
 from .transport_layout import TransportLayout
@@ -15,6 +15,11 @@ _FRESH, _PASSED = 0, 2
 _FILLER, _CERTAIN = 2000, 4000
 #: Soft bits are kept for HARQ in steps of this size, a sixth of a unit of LLR.
 _HARQ_STEP = 8
+
+
+def _or_all(chosen: np.ndarray) -> np.ndarray | slice:
+    """A slice needs no copy."""
+    return slice(None) if chosen.all() else chosen
 
 
 class TransportDecoder:
@@ -38,7 +43,7 @@ class TransportDecoder:
 
         self.done = np.zeros(words, bool)
         self._states = np.full(blocks, _FRESH, np.uint8)
-        self._decisions = np.zeros((blocks, segmentation.block_bits), np.uint8)
+        self._decisions = zeros((blocks, segmentation.block_bits), np.uint8)
         self._joined: np.ndarray | None = None
         self._received = empty((blocks, columns, code.lifting), np.int16)
         # Only blocks that fail touch these two.
@@ -128,7 +133,7 @@ class TransportDecoder:
             self._segmentation.code.base_graph,
             self._extensions,
             passed,
-            np.packbits(self._decisions[passed], axis=1),
+            np.packbits(self._decisions[_or_all(passed)], axis=1),
             steps.clip(-127, 127).astype(np.int8),
         )
 
@@ -140,7 +145,7 @@ class TransportDecoder:
     def _receive(self, blocks: np.ndarray) -> None:
         """Renews the soft bits of these code blocks, from the LLRs and from earlier slots."""
         received, earlier, code = self._received, self._earlier, self._segmentation.code
-        received[blocks] = 0
+        received[_or_all(blocks)] = 0
         if earlier:
             kept = earlier.values[blocks[~earlier.passed]].astype(np.int16) * _HARQ_STEP
             received[blocks & ~earlier.passed, : kept.shape[1]] = kept

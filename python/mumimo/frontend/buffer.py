@@ -15,9 +15,11 @@ class StreamBuffer:
         self.end = first  # the position after the last sample added
         self._store = self._borrowed = empty((1, channels), np.complex64)[:0]
         self._origin = self._first = self._stored = first  # the store's; what it holds; its end
+        self._may_keep = self._store_is_lent = False
 
-    def add(self, samples: np.ndarray) -> None:
-        """complex64 [sample, channel], contiguous."""
+    def add(self, samples: np.ndarray, lasting: bool = False) -> None:
+        """complex64 [sample, channel], contiguous. If `lasting`, nobody will change them."""
+        self._may_keep = lasting
         self._borrowed, self.end = samples, self._stored + len(samples)
 
     def read(self, first: int, count: int, lasting: bool = False) -> np.ndarray:
@@ -25,7 +27,7 @@ class StreamBuffer:
         end, stored, origin = first + count, self._stored, self._origin
         if stored <= first and end <= self.end:
             return self._borrowed[first - stored : end - stored]
-        if self._first <= first and end <= stored and not lasting:
+        if self._first <= first and end <= stored and (self._store_is_lent or not lasting):
             return self._store[first - origin : end - origin]
         samples = empty((count, self._store.shape[1]), np.complex64)
         samples[: max(self._first - first, 0)] = 0
@@ -40,14 +42,20 @@ class StreamBuffer:
     def keep_from(self, position: int) -> None:
         """Give back the borrowed piece, and forget what precedes `position`."""
         first = max(min(position, self.end - 1), self._first)
+        if self._may_keep and first >= self._stored:
+            self._store, self._origin, self._store_is_lent = self._borrowed, self._stored, True
+        elif len(self._borrowed):
+            self._copy_from(first)
+        self._first, self._stored, self._borrowed = first, self.end, self._store[:0]
+
+    def _copy_from(self, first: int) -> None:
         kept = self._store[first - self._origin : self._stored - self._origin]
         if not len(kept) or self.end - self._origin > len(self._store):
-            if len(self._store) < 2 * (self.end - first):
+            if self._store_is_lent or len(self._store) < 2 * (self.end - first):
                 self._store = empty((3 * (self.end - first), self._store.shape[1]), np.complex64)
-            self._store[: len(kept)], self._origin = kept, first
+            self._store[: len(kept)], self._origin, self._store_is_lent = kept, first, False
         fresh = self._borrowed[max(first - self._stored, 0) :]
         self._store[self.end - len(fresh) - self._origin : self.end - self._origin] = fresh
-        self._first, self._stored, self._borrowed = first, self.end, self._store[:0]
 
 
 def finite(samples: np.ndarray) -> tuple[np.ndarray, int]:

@@ -29,6 +29,7 @@ class _Tables(NamedTuple):
     own: np.ndarray  # [user, bin]: true on its pilots in the first symbol
     slope: np.ndarray  # [bin]: radians for one sample of delay, about the band's middle
     last: int  # the last symbol that repeats the first
+    moments: np.ndarray  # [bin, (user, order)]: `own` times the slope to the power 0, 1 and 2
 
 
 @lru_cache(maxsize=16)
@@ -37,7 +38,9 @@ def _tables(profile: Profile) -> _Tables:
     slope = 2 * np.pi * np.fft.fftfreq(layout.size, 1.0)
     same = (layout.pilots == layout.pilots[:, :1]).all(axis=(0, 2)) & ~layout.is_data.any(axis=1)
     slope -= slope[layout.bins].mean()
-    return _Tables(own, slope.astype(np.float32), int(np.flatnonzero(same)[-1]))
+    moments = (own[:, None] * slope ** np.arange(3)[:, None]).reshape(-1, layout.size).T
+    last = int(np.flatnonzero(same)[-1])
+    return _Tables(own, slope.astype(np.float32), last, moments.astype(np.complex64))
 
 
 def clock_error(profile: Profile, samples: np.ndarray, level: np.ndarray, lock: Lock) -> float:
@@ -60,6 +63,8 @@ def clock_error(profile: Profile, samples: np.ndarray, level: np.ndarray, lock: 
         spectra = empty((1, layout.size, windows.shape[1]), np.complex64)
         repetition = np.empty((2, 1, layout.size), np.complex64)
         kernels.pilot_spectra(0.0, at, _ONE_GROUP, gains, windows, spectra, repetition)
+        if symbol > 1 and not moved and _is_negligible(repetition[:, 0] @ tables.moments, lock):
+            return _Drift(0, 0, 1)
         products, bounds = repetition * own
         fit = _fit(products, lock.repetition * float(bounds.real.sum()), tables.slope)
         return fit._replace(samples=fit.samples + int(pair[1]) - starts[symbol])
@@ -77,6 +82,18 @@ def clock_error(profile: Profile, samples: np.ndarray, level: np.ndarray, lock: 
             return error if abs(error) * layout.length > 0.2 else 0.0
     certain = max(3 * fine.deviation, NEGLIGIBLE_DRIFT) < abs(fine.samples) < MAX_ERROR * span
     return fine.samples / span if certain else 0.0
+
+
+def _is_negligible(moments: np.ndarray, lock: Lock) -> bool:
+    """The first step of `_fit` on `_Tables.moments` of the products and of their bounds."""
+    products, bounds = moments.tolist()
+    found = expected = turn = weight = 0.0
+    for user in lock.users:
+        total, first, second = products[3 * user : 3 * user + 3]
+        phase = total.conjugate() / (abs(total) + 1e-30)
+        found, expected = found + abs(total), expected + lock.repetition * bounds[3 * user].real
+        turn, weight = turn + (phase * first).imag, weight + (phase * second).real
+    return found > 0.8 * expected and abs(turn) < NEGLIGIBLE_DRIFT * weight
 
 
 def _fit(products: np.ndarray, expected: float, slope: np.ndarray) -> _Drift:

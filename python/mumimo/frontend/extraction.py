@@ -65,7 +65,7 @@ def extract(profile: Profile, candidate: Candidate) -> FoundFrame:
         users=lock.users,
         mirrored=lock.mirrored,
         mirrored_users=lock.mirrored_users,
-        image=float(np.abs(images).max()),
+        image=max(map(abs, images.tolist())),
         tones=tuple(side * (tone + frequency) * size for tone in tones),
         interfered=lock.interfered,
         dead=tuple(m for m in range(antennas) if not (live[m] or m in left_out)),

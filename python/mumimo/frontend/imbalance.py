@@ -16,9 +16,9 @@ WORST = 0.58
 def mixer_images(samples: np.ndarray, statistics: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """b [antenna], or zeros where it is not evident. `weights` are 1 / variance."""
     ratios, chance = statistics[2] * weights, CHANCE / len(samples)
-    squares, none = power(ratios), np.zeros(len(ratios), np.complex64)
-    worst = float(squares.max())
-    if worst > WORST**2 or (worst < 12 * chance and squares.sum() < 3 * chance * len(squares)):
+    squares, none = np.abs(ratios) ** 2, np.zeros(len(ratios), np.complex64)
+    worst, total = max(each := squares.tolist()), sum(each)
+    if not worst <= WORST**2 or (worst < 12 * chance and total < 3 * chance * len(each)):
         return none
     # The typical antenna sets how far each estimate is trusted, unless its own is far worse.
     prior = np.maximum(max(1.44 * np.median(squares) - chance, 0), squares - 6 * chance)

@@ -4,6 +4,7 @@ The search is a generator that yields the position up to which it needs samples,
 when they have come. Nothing that it decides can therefore depend on how the stream is cut up.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator
 from typing import NamedTuple
@@ -71,6 +72,7 @@ class Scanner:
         self._waiting: deque[tuple[Lock, Alignment]] = deque()  # found, but not wholly received
         self._breaks: deque[int] = deque()
         self._latest: Lock | None = None
+        self._stream_end = math.inf
         self._periods = (0, 0)  # between the last three frames
         self.first_lock: Lock | None = None
         self._search = self._frames(first)
@@ -79,9 +81,9 @@ class Scanner:
     def mark_overflow(self, position: int) -> None:
         self._breaks.append(position)
 
-    def push(self, samples: np.ndarray) -> list[Candidate]:
-        """Finite, contiguous complex64 [sample, antenna]."""
-        self._buffer.add(samples)
+    def push(self, samples: np.ndarray, lasting: bool = False) -> list[Candidate]:
+        """Finite samples, as `StreamBuffer.add` takes them."""
+        self._buffer.add(samples, lasting)
         while self._wanted + self._alignment.latest <= self._buffer.end:
             self._wanted = next(self._search)
         frames = self._complete_frames(self._buffer.end, True)
@@ -92,7 +94,7 @@ class Scanner:
 
     def flush(self) -> list[Candidate]:
         """The stream has ended. A last frame whose paths arrive late may lack a few samples."""
-        end = self._buffer.end
+        end = self._stream_end = self._buffer.end
         while self._wanted <= end + self._hop + self._ahead + self._size:
             self._wanted = next(self._search)
         return self._complete_frames(end + self._profile.channel.late + self._length // 500, False)
@@ -189,6 +191,9 @@ class Scanner:
                 and not latest.absent
             ):
                 lock = yield from self._examine(latest.start + period, disturbed)
+                # Two gaps may be alike by chance. A frame at the window's edge is timed badly.
+                if lock and abs(lock.start - latest.start - period) > self._acquisition.reach // 4:
+                    lock = None
             # Within a frame, anything much fainter than its preamble is its own data.
             threshold = max(self._threshold, latest.coherence / 2)
             if lock := lock or (yield from self._scan(position, end, threshold)):
@@ -259,6 +264,8 @@ class Scanner:
         first, last = position - self._behind - self._size, end + self._ahead + self._size
         first -= first % self._acquisition.run
         yield last
+        if position + self._needed - self._slack > self._stream_end:
+            return None
         samples = self._read(first, last)
         if not self._beams.is_called_for(samples[position - first :]):
             return None

@@ -29,11 +29,11 @@ class _Reading:
         converts = conversion.ratio != 1 or conversion.centre
         self._resampler = Resampler(conversion, profile.antennas, first) if converts else None
 
-    def scan(self, samples: np.ndarray | None) -> list[Candidate]:
+    def scan(self, samples: np.ndarray | None, lasting: bool) -> list[Candidate]:
         """None ends the stream. Starts are counted in the input."""
         resampler, scanner, ratio = self._resampler, self.scanner, self.conversion.ratio
         if resampler is None:
-            return scanner.flush() if samples is None else scanner.push(samples)
+            return scanner.flush() if samples is None else scanner.push(samples, lasting)
         if samples is None:
             found = scanner.push(resampler.flush()) + scanner.flush()
         else:
@@ -109,8 +109,11 @@ class Synchroniser:
         """End the stream, and give the frames that were waiting for what might follow them."""
         return self._extracted(self.flush())
 
-    def scan(self, samples: np.ndarray) -> list[Candidate]:
-        """The serial part of `push`. The frames may be views of `samples`."""
+    def scan(self, samples: np.ndarray, lasting: bool = False) -> list[Candidate]:
+        """The serial part of `push`. The frames may be views of `samples`.
+
+        `lasting` promises that they will never change, which saves a copy.
+        """
         if np.ndim(samples) != 2 or np.shape(samples)[1] != self.profile.antennas:
             raise InputError(
                 f"profile {self.profile.name} takes [sample, {self.profile.antennas} antennas], "
@@ -118,7 +121,7 @@ class Synchroniser:
             )
         samples, bad = finite(samples)
         self.health.bad_samples += bad
-        return self._read(samples)
+        return self._read(samples, lasting)
 
     def flush(self) -> list[Candidate]:
         """The serial part of `finish`."""
@@ -126,9 +129,9 @@ class Synchroniser:
         self.health.partial_frames = self.unfinished
         return found
 
-    def _read(self, samples: np.ndarray | None) -> list[Candidate]:
+    def _read(self, samples: np.ndarray | None, lasting: bool = False) -> list[Candidate]:
         self._readings[0].scanner.health = self.health
-        found = {reading: reading.scan(samples) for reading in self._readings}
+        found = {reading: reading.scan(samples, lasting) for reading in self._readings}
         if len(found) > 1 and any(found.values()):
             self._choose(min(frames[0].start for frames in found.values() if frames))
         frames = found[self._readings[0]]

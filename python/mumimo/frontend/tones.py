@@ -3,16 +3,16 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
+from .. import kernels
 from ..kernels.messages import power
 from ..link.profile import Profile
 
 MAX_TONES = 16
 #: Data rarely pass this many times the power around them, even from one direction.
 PROMINENCE = 18
-#: The first look for tones takes only this many antennas.
-QUICK_ANTENNAS = 4
+#: The first look for tones takes only this many antennas, and half as many samples.
+QUICK_ANTENNAS = 16
 _BLOCKS, _GRID = 32, np.linspace(-1.5, 1.5, 49)
 
 
@@ -27,20 +27,19 @@ def _thresholds(profile: Profile, length: int) -> np.ndarray:
     return (PROMINENCE + 3 * lines[nearest]).astype(np.float32)
 
 
-def _strongest_line(profile: Profile, samples: np.ndarray, weights: np.ndarray) -> float | None:
-    """In cycles a sample, to within a bin. `samples` are [antenna, sample]."""
-    length = samples.shape[1]
-    axes = scipy.fft.fft(samples).view(np.float32)
-    axes *= axes
-    squares = weights @ axes
-    powers = squares[::2] + squares[1::2]
+def _strongest_line(
+    profile: Profile, samples: np.ndarray, weights: np.ndarray, leniency: float = 1.0
+) -> float | None:
+    """In cycles a sample, to within a bin. Only the antennas that have `weights` count."""
+    length, powers = len(samples), np.empty(len(samples), np.float32)
+    kernels.periodogram(weights, samples, powers)
     excess = powers / _thresholds(profile, length)
     peak = int(excess.argmax())
-    if not excess[peak] > powers.sum() / length:
+    if not leniency * float(excess[peak]) > float(powers.sum()) / length:
         return None
     # Fading can raise a whole stretch of the band; a tone also stands above its neighbours.
     around = powers.take(np.arange(peak - 24, peak + 25), mode="wrap")
-    return peak / length if excess[peak] > 1.4 * np.median(around) else None
+    return peak / length if leniency * excess[peak] > 1.4 * np.median(around) else None
 
 
 def _refined(samples: np.ndarray, frequency: float, step: float, weights: np.ndarray) -> float:
@@ -66,14 +65,15 @@ def remove_tones(
     `weights` [antenna] level the antennas' powers. What was DC now lies at frequency `dc`, and is
     fitted again, since a tone beside it biases a plain mean.
     """
-    length = min(1 << len(samples).bit_length() - 1, max(32 * profile.ofdm.subcarriers, 4096))
-    few = slice(None, None, max(samples.shape[1] // QUICK_ANTENNAS, 1))
-    if not expected and _strongest_line(profile, samples[:length, few].T, weights[few]) is None:
+    longest = min(max(32 * profile.ofdm.subcarriers, 4096), 1 << 16)
+    length = 1 << min(len(samples), longest).bit_length() - 1
+    quick = samples[: length // 2], weights[:QUICK_ANTENNAS]
+    if not expected and _strongest_line(profile, *quick, leniency=2) is None:
         return []
     times, frequencies, rest = np.arange(len(samples)), [dc], samples
     waves = [np.exp(2j * np.pi * dc * times).astype(np.complex64)]
     for _ in range(MAX_TONES):
-        if (coarse := _strongest_line(profile, rest[:length].T, weights)) is None:
+        if (coarse := _strongest_line(profile, rest[:length], weights)) is None:
             break
         frequency = _refined(rest[:length], coarse, 1 / length, weights)
         frequencies.append(_refined(rest, frequency, 1 / len(rest), weights))

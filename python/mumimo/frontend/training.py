@@ -48,7 +48,7 @@ class Training:
         weights = np.zeros(cells.shape, np.complex64)
         for user, own in enumerate(series):
             for row, (kind, pairs) in enumerate(own.items()):
-                cells[user, row, : len(pairs)] = [kinds.index(kind) * size + k for k in pairs]
+                cells[user, row, : len(pairs)] = np.add(kinds.index(kind) * size, list(pairs))
                 weights[user, row, : len(pairs)] = list(pairs.values())
         table = np.array(kinds, np.int32)
         #: The first arguments of `kernels.pilot_scores`: every user, then every user mirrored.
@@ -67,12 +67,19 @@ def _series(sent: np.ndarray) -> Series:
     Two equal echoes can cancel at one of these spacings, but not at both.
     """
     size = sent.shape[1]
-    cells = sorted(np.argwhere(sent).tolist(), key=lambda cell: (cell[1] + size // 2) % size)
+    groups, bins = np.nonzero(sent)
+    order = np.argsort((bins + size // 2) % size, kind="stable")
+    groups, bins = groups[order], bins[order]
+    values = sent[groups, bins] / np.abs(sent[groups, bins])
     series: Series = defaultdict(dict)
     for apart in (1, 2):
-        for (lower, k), (upper, above) in zip(cells, cells[apart:], strict=False):
-            product = complex(sent[lower, k] * sent[upper, above].conjugate())
-            series[lower, upper, (above - k) % size][k] = product / abs(product)
+        spacings, weights = (
+            (bins[apart:] - bins[:-apart]) % size,
+            values[:-apart] * values[apart:].conj(),
+        )
+        kinds = zip(groups.tolist(), groups[apart:].tolist(), spacings.tolist(), strict=False)
+        for kind, k, weight in zip(kinds, bins.tolist(), weights.tolist(), strict=False):
+            series[kind][k] = weight
     return {kind: pairs for kind, pairs in series.items() if len(pairs) >= MIN_PAIRS}
 
 

@@ -41,6 +41,11 @@ def find_preamble(
             return
 
 
+def periodogram(weights: np.ndarray, samples: np.ndarray, powers: np.ndarray) -> None:
+    """|DFT|^2 of samples [sample, antenna], summed over the first antennas with these weights."""
+    powers[:] = np.abs(np.fft.fft(samples[:, : len(weights)], axis=0)) ** 2 @ weights
+
+
 def match_repeats(
     lag: int,
     shifts: int,

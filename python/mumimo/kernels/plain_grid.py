@@ -116,6 +116,26 @@ def solve_shared_delays(
     statistics[:] = each.sum(axis=3)
 
 
+def start_pdp(
+    sharpening: float,
+    transmitters: np.ndarray,
+    nominal: np.ndarray,
+    precision: np.ndarray,
+    matched: np.ndarray,
+    pdp: np.ndarray,
+) -> None:
+    """[delay, stream]: `nominal` times the periodogram to the power `sharpening`, normalised.
+
+    The periodogram is the first mode's of matched [band, delay, stream, mode, antenna], less its
+    noise. The streams of one transmitter add theirs up.
+    """
+    excess = power(matched[:, :, :, 0]).mean(axis=3).sum(axis=0) / precision.sum(axis=0) - 1
+    chance = 1 / np.sqrt(matched.shape[0] * matched.shape[4])
+    pooled = np.fmax(excess, chance) @ np.equal.outer(transmitters, transmitters)
+    weighed = nominal[:, None] * pooled**sharpening
+    pdp[:] = weighed / weighed.sum(axis=0)
+
+
 def equalise(
     weight: float,
     response: np.ndarray,

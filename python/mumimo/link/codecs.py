@@ -37,7 +37,7 @@ class Codec(ABC):
         """Information bits for each symbol, at the nominal rate."""
         return self.rate * self.constellation.bits
 
-    @property
+    @cached_property
     def packet_format(self) -> PacketFormat:
         return PacketFormat(self.information_bits)
 
@@ -81,8 +81,9 @@ class InterleavedCodec(Codec):
         check = self._intact if self.packets else None
         return InterleavedDecoder(self.code, self._interleaving, check)
 
-    def _intact(self, word: int, information: np.ndarray) -> bool:
-        return self.packet_format.unpack(self.users[word], information)[1] is not None
+    def _intact(self, words: list[int], information: np.ndarray) -> list[bool]:
+        users = tuple(self.users[word] for word in words)
+        return [n is not None for n in self.packet_format.unpack_each(users, information)[1]]
 
     @cached_property
     def _interleaving(self) -> Interleaving:

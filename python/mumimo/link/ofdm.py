@@ -51,12 +51,19 @@ def demodulate(
 
 def demodulate_rows(layout: FrameLayout, samples: np.ndarray, early: int = 0) -> np.ndarray:
     """As `demodulate`, to [column, symbol, subcarrier] with the lowest subcarrier first."""
-    negative = layout.bins >= layout.size - layout.size // 2
-    bins = np.concatenate([layout.bins[negative], layout.bins[~negative]])
+    starts, bins = _rising(layout, early)
     samples = np.ascontiguousarray(samples, np.complex64)
     grid = empty((samples.shape[1], len(layout.starts), len(bins)), np.complex64)
-    kernels.demodulate(layout.size, (layout.starts - early).astype(np.int32), bins, samples, grid)
+    kernels.demodulate(layout.size, starts, bins, samples, grid)
     return grid
+
+
+@lru_cache(maxsize=16)
+def _rising(layout: FrameLayout, early: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the windows start, and the bins with the lowest subcarrier first."""
+    negative = layout.bins >= layout.size - layout.size // 2
+    bins = np.concatenate([layout.bins[negative], layout.bins[~negative]])
+    return (layout.starts - early).astype(np.int32), bins
 
 
 def frequency_response(

@@ -18,6 +18,11 @@ def _scrambler(user: int, length: int) -> np.ndarray:
     return (keys(SCRAMBLER, user, length) >> np.uint64(63)).astype(np.uint8)
 
 
+@lru_cache(maxsize=256)
+def _packed_scramblers(users: tuple[int, ...], length: int) -> np.ndarray:
+    return np.packbits([_scrambler(user, length) for user in users], axis=1)
+
+
 def zero_padded(bits: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
     """Payload bits [user, bit], with zeros beyond each user's size, as a receiver gives them."""
     if min(sizes) >= bits.shape[1]:
@@ -50,8 +55,18 @@ class PacketFormat:
 
     def unpack(self, user: int, bits: np.ndarray) -> tuple[bytes, int | None]:
         """The whole payload field, and how much of it is the packet: None if the CRC fails."""
-        whole = np.packbits(bits ^ _scrambler(user, self.information_bits)).tobytes()
-        end = _LENGTH_BYTES + self.capacity
-        length = int.from_bytes(whole[:_LENGTH_BYTES], "big")
-        intact = zlib.crc32(whole[:end]) == int.from_bytes(whole[end : end + _CRC_BYTES], "big")
-        return whole[_LENGTH_BYTES:end], length if intact and length <= self.capacity else None
+        fields, (length,) = self.unpack_each((user,), bits[None])
+        return fields.tobytes(), length
+
+    def unpack_each(
+        self, users: tuple[int, ...], bits: np.ndarray
+    ) -> tuple[np.ndarray, list[int | None]]:
+        """As `unpack` for bits [user, bit], with the fields as bytes [user, byte]."""
+        whole = np.packbits(bits, axis=1) ^ _packed_scramblers(users, self.information_bits)
+        capacity, lengths = self.capacity, []
+        end = _LENGTH_BYTES + capacity
+        for row in map(np.ndarray.tobytes, whole):
+            length = int.from_bytes(row[:_LENGTH_BYTES], "big")
+            intact = zlib.crc32(row[:end]) == int.from_bytes(row[end : end + _CRC_BYTES], "big")
+            lengths.append(length if intact and length <= capacity else None)
+        return whole[:, _LENGTH_BYTES:end], lengths

@@ -54,6 +54,10 @@ class Profile:
                     "raise ofdm.symbols or ofdm.subcarriers"
                 )
 
+    def __hash__(self) -> int:
+        """Tables are looked up by profile many times in a frame, so this takes few fields."""
+        return hash((self.name, self.users, self.layout.length))
+
     def __str__(self) -> str:
         return self.name
 
@@ -168,10 +172,10 @@ class Profile:
             if not self.frame.packets:
                 bits[list(codec.users), : words.shape[1]] = words
                 continue
-            for user, word in zip(codec.users, words, strict=True):
-                field, length = codec.packet_format.unpack(user, word)
-                bits[user, : 8 * len(field)] = np.unpackbits(np.frombuffer(field, np.uint8))
-                packets[user] = None if length is None else field[:length]
+            fields, lengths = codec.packet_format.unpack_each(codec.users, words)
+            bits[list(codec.users), : 8 * fields.shape[1]] = np.unpackbits(fields, axis=1)
+            for user, own, length in zip(codec.users, fields, lengths, strict=True):
+                packets[user] = None if length is None else own[:length].tobytes()
         return bits, packets if self.frame.packets else None
 
     def snr_db(self, ebn0_db: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,3 +38,8 @@ class Streams:
     is_data: np.ndarray  # [stream, symbol, subcarrier], bool
     transmitters: np.ndarray  # [stream]: streams with one number share an oscillator and a place
     code_words: tuple[CodeWords, ...]
+
+    @cached_property
+    def in_band(self) -> np.ndarray:
+        """[stream, subcarrier]: where it sends any data."""
+        return self.is_data.any(axis=1)

@@ -19,8 +19,10 @@ def cached_while_alive(make: Callable[[Key], Table]) -> Callable[[Key], Table]:
 
     @wraps(make)
     def find(key: Key) -> Table:
-        if key not in tables:
-            tables[key] = make(key)
-        return tables[key]
+        try:
+            return tables[key]
+        except KeyError:
+            pass
+        return tables.setdefault(key, make(key))
 
     return find

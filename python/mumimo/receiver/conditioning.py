@@ -13,10 +13,13 @@ class Conditioned(NamedTuple):
 
 
 def condition(values: np.ndarray) -> Conditioned:
+    values = np.asarray(values)
+    if values.dtype != np.complex64 or not values.flags.carray:
+        with np.errstate(all="ignore"):
+            values = np.require(values, np.complex64, ["C", "A"])
+    if 1e-8 < np.vdot(values, values).real < 1e14:
+        return Conditioned(values, 1.0, 0)
     with np.errstate(all="ignore"):
-        values = np.require(values, np.complex64, ["C", "A"])
-        if 1e-8 < np.vdot(values, values).real < 1e14:
-            return Conditioned(values, 1.0, 0)
         usable = np.abs(values) < 1e30
     values = np.where(usable, values, np.complex64(0))
     scale = 2.0 ** -min(max(math.frexp(float(np.abs(values).max()))[1], -120), 120)

@@ -89,12 +89,12 @@ class Decoder:
     @property
     def done(self) -> bool:
         """Whether every word's CRC holds."""
-        return all(code.done.all() for code in self.codes)
+        return all(all(code.done) for code in self.codes)
 
     def decode(self, evidence: Natural | np.ndarray, final: bool = False) -> None:
         """`evidence` is Gaussian, or else ln p(y | x) for each point of the constellation."""
         may_skip, self._may_skip = self._may_skip and not final, False
-        unfinished = [index for index, code in enumerate(self.codes) if not code.done.all()]
+        unfinished = [index for index, code in enumerate(self.codes) if not all(code.done)]
         if isinstance(evidence, np.ndarray):
             self._demap_table(evidence)
         else:

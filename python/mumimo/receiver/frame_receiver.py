@@ -1,6 +1,6 @@
 """Frames of our own waveform through the grid receiver."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class FrameReceiver:
     def __init__(self, profile: Profile, options: Options) -> None:
         self._profile, self._receiver = profile, GridReceiver(profile.array, options)
         self._rising = np.argsort(signed_bins(profile.layout))
+        self._fft_order = np.argsort(self._rising)
 
     def decode(
         self, samples: Conditioned, truth: Truth | None, iterations: int, history: bool
@@ -70,12 +71,19 @@ class FrameReceiver:
         return taps.swapaxes(0, 1) * np.float32(1 / profile.ofdm.amplitude)
 
     def _summarise(self, outcome: GridResult) -> Result:
-        profile, fft_order = self._profile, np.argsort(self._rising)
+        profile, fft_order = self._profile, self._fft_order
         bits, packets = profile.payloads(outcome.bits)
         present = np.ones(profile.users, bool)
-        if packets is not None:
+        if packets is not None and None in packets:
             present = outcome.present | [packet is not None for packet in packets]
-        taps, gain = cache(lambda: self._taps(outcome)), 1 / profile.ofdm.amplitude
+        gain = 1 / profile.ofdm.amplitude
+        kept: list[np.ndarray] = []
+
+        def taps() -> np.ndarray:
+            if not kept:
+                kept.append(self._taps(outcome))
+            return kept[0]
+
         return Result(
             bits=bits,
             noise_variance=outcome.noise_variance,

@@ -58,7 +58,8 @@ class GridReceiver:
     ) -> GridResult:
         """grid [antenna, symbol, subcarrier], in at most `iterations` if that is below our cap.
 
-        Only known-channel is shown `true_response` [stream, antenna, symbol, subcarrier].
+        Only known-channel is shown `true_response` [stream, antenna, symbol, subcarrier]. The
+        stopping rule catches what is not finite, so callers may silence NumPy's warnings.
         """
         grid = grid if isinstance(grid, Conditioned) else condition(grid)
         shape = (self.array.antennas, *streams.pilots.shape[1:])
@@ -68,12 +69,9 @@ class GridReceiver:
             )
         if self.recipe.oracle and true_response is None:
             raise InputError(f"receiver {self.recipe.name} needs {self.recipe.oracle}")
-        with np.errstate(all="ignore"):  # the stopping rule catches what is not finite
-            truth = true_response if self.recipe.oracle else None
-            job = _Decoding(
-                self.options.capped(iterations), self._beams, grid, streams, truth, noise_hint
-            )
-            return job.run(after_each)
+        truth, options = true_response if self.recipe.oracle else None, self.options
+        job = _Decoding(options.capped(iterations), self._beams, grid, streams, truth, noise_hint)
+        return job.run(after_each)
 
 
 class _Decoding:

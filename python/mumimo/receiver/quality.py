@@ -13,8 +13,9 @@ from .caching import cached_while_alive
 from .decoder import moments
 from .turbo import Decoded
 
-#: At most this many symbols of a stream are measured, which leaves an error of about 0.1 dB.
-SAMPLES = 2048
+#: At most this many symbols of a word are measured, which leaves an error of about 0.2 dB.
+#: Four times as many are without a CRC, where the EVM is the only sign of how well it went.
+SAMPLES = 768
 #: Symbols with under this share of a cell's error are clean, whatever a failing code makes of
 #: them: it may simply be the wrong code.
 CLUSTERED = 0.25
@@ -35,7 +36,8 @@ def _samples(streams: Streams) -> list[_Sample]:
         elements = words.elements.ravel()
         layers = len(np.unique(words.elements[0, :64] // plane))  # they take the symbols in turn
         count = words.elements.shape[1] // layers
-        chosen = np.arange(min(count, SAMPLES)) * count // min(count, SAMPLES) * layers
+        taken = min(count, SAMPLES * (1 if words.has_crc else 4) // layers)
+        chosen = np.arange(taken) * count // taken * layers
         firsts = np.arange(0, len(elements), count * layers)[:, None] + np.arange(layers)
         in_words = firsts.reshape(-1, 1) + chosen
         samples.append(_Sample(elements[firsts] // plane, in_words, elements[in_words]))
@@ -57,9 +59,12 @@ def measure_quality(decoded: Decoded | None, streams: int) -> tuple[np.ndarray, 
         return np.full(streams, -100.0), np.full(streams, 100.0)
     decoder, errors = decoded.decoder, np.ones((2, streams))
     for index, sample in enumerate(_samples(decoder.streams)):
-        known = decoder.codes[index].done.all() and isinstance(decoded.evidence, Natural)
-        measure = _errors_from_known if known else _errors_from_beliefs
-        errors[:, sample.streams.ravel()] = measure(decoded, index, sample)
+        known = all(decoder.codes[index].done) and isinstance(decoded.evidence, Natural)
+        if known:
+            errors[:, sample.streams.ravel()] = _errors_from_known(decoded, index, sample)
+        else:
+            with np.errstate(all="ignore"):
+                errors[:, sample.streams.ravel()] = _errors_from_beliefs(decoded, index, sample)
     decibels = 10 * np.log10(np.fmax(np.fmin(errors, 1e10), 1e-10))
     return -decibels[0], decibels[1]
 

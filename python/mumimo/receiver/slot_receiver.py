@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -132,11 +133,12 @@ class SlotReceiver:
             response = None
             if true_response is not None:
                 response = true_response[_layers(job.grants, group)][..., group.band]
-            outcome = self._grids.decode(
-                grid[:, :, group.band], group.combining(earlier), response, iterations=iterations
-            )
-            for place, index in enumerate(group.members):
-                blocks[index] = self._block(job, group, place, outcome)
+            with np.errstate(all="ignore"):
+                outcome = self._grids.decode(
+                    grid[:, :, group.band], group.combining(earlier), response, iterations
+                )
+                for place, index in enumerate(group.members):
+                    blocks[index] = self._block(job, group, place, outcome)
             result.iterations = max(result.iterations, outcome.iterations)
             result.bad_samples += outcome.bad_samples
             noises.append(outcome.noise_variance)
@@ -185,15 +187,16 @@ class SlotReceiver:
         decoder: Any = outcome.decoders[place]
         if not outcome.present[layers].any():
             return TransportBlock(grant, "silent")
-        weights = outcome.power[layers] / (outcome.power[layers].sum() or 1)
+        power = outcome.power[layers]
+        weights = power / (power.sum() or 1)
         block = TransportBlock(
             grant,
             "decoded" if decoder.done[0] else "failed",
             decoder.payload,
             outcome.iterations,
-            _decibels(np.mean(10 ** (outcome.sinr_db[layers] / 10))),
-            _decibels(np.mean(10 ** (outcome.evm_db[layers] / 10))),
-            _decibels(outcome.power[layers].mean()),
+            _decibels(fmean(10 ** (db / 10) for db in outcome.sinr_db[layers].tolist())),
+            _decibels(fmean(10 ** (db / 10) for db in outcome.evm_db[layers].tolist())),
+            _decibels(fmean(power.tolist())),
             _finite(weights @ outcome.frequency_offset[layers] + job.frequency_offset),
             _finite(weights @ outcome.delay[layers] / self.profile.carrier.subcarrier_spacing),
         )

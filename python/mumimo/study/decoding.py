@@ -31,9 +31,9 @@ from .tuning import surveyed
 
 #: A stretch is searched from a few frames before its start, so stretches are long: up to this
 #: many frames, and this many samples over all antennas.
-STRETCH_FRAMES, STRETCH_VALUES = 64, 1 << 24
-#: Frames that the synchroniser is given at a time.
-_PIECE_FRAMES = 8
+STRETCH_FRAMES, STRETCH_VALUES = 128, 1 << 26
+#: The synchroniser is given this many samples at a time over all antennas, or at least four frames.
+_PIECE_VALUES = 1 << 19
 #: Without a CRC, a user whose SINR is under this many dB is taken to fail.
 HOPELESS_SINR_DB = 3.0
 
@@ -107,7 +107,7 @@ class Decoding(Reception):
         profile, reader = self.tally.profile, self._reader
         longest = min(STRETCH_FRAMES, STRETCH_VALUES // (profile.frame_length * profile.antennas))
         frames = math.ceil(self._recording.length / reader.frame_length)
-        spans, calls = tee(batches(frames, longest, 4 if profile.frame.preamble else 1))
+        spans, calls = tee(batches(frames, longest, 16 if profile.frame.preamble else 1))
         try:
             with self._pool(reader.decode, self.threads) as pool:
                 for (first, end), job in zip(spans, pool.map(calls), strict=True):
@@ -236,11 +236,12 @@ class _Reader:
 
     def search(self, synchroniser: Synchroniser, first: int, end: int) -> Iterator[Candidate]:
         breaks = {position for position, _ in self._recording.breaks if first <= position < end}
-        starts = sorted({*range(first, end, _PIECE_FRAMES * self.frame_length), *breaks})
+        piece = max(_PIECE_VALUES // self._recording.channels, 4 * self.frame_length)
+        starts = sorted({*range(first, end, piece), *breaks})
         for start, stop in pairwise([*starts, end]):
             if start in breaks:
                 synchroniser.mark_overflow(start)
-            yield from synchroniser.scan(self._read(start, stop))
+            yield from synchroniser.scan(self._read(start, stop), lasting=True)
         if first < end == self._recording.length:
             yield from synchroniser.flush()
 

@@ -1,5 +1,7 @@
 """Running totals of what a receiver got right, user by user."""
 
+import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -137,9 +139,9 @@ class ReceiverTally(Tally):
         super().__init__(profile)
         self.frames = self.iterations = self.diverged = self.bad_samples = 0
         self.cpu_seconds = self._noise_sum = 0.0
-        self._present, self._packets = np.zeros((2, profile.users), np.int64)
-        # [figure, user], for the error powers behind SINR and EVM, and the frequency offset.
-        self._sums, self._counts = np.zeros((2, 3, profile.users))
+        # For each user: frames in which it sent, and packets; the sums of the error powers behind
+        # SINR and EVM, and of the frequency offset; and how often each of those was measured.
+        self._totals = np.zeros((profile.users, 8))
         self._measures_offset = measures_offset
 
     def count(self, result: Result) -> None:
@@ -148,24 +150,28 @@ class ReceiverTally(Tally):
         self.diverged += result.diverged
         self.bad_samples += result.bad_samples
         self.cpu_seconds += result.cpu_seconds
-        self._noise_sum += float(result.noise_variance.mean())
-        self._present += result.present
-        figures = np.array([-result.sinr_db, result.evm_db, result.frequency_offset])
-        figures[:2] = 10 ** (figures[:2] / 10)
-        measured = np.isfinite(figures) & result.present
-        self._sums += np.where(measured, figures, 0)
-        self._counts += measured
-        if result.crc_ok is not None:
-            self._packets += result.crc_ok
+        self._noise_sum += fmean(result.noise_variance.tolist())
+        columns = result.present, result.sinr_db, result.evm_db, result.frequency_offset
+        rows = []
+        for user, (present, sinr, evm, offset) in enumerate(
+            zip(*(column.tolist() for column in columns), strict=True)
+        ):
+            figures = 10 ** (-sinr / 10), 10 ** (evm / 10), offset
+            measured = [present and math.isfinite(figure) for figure in figures]
+            sums = [figure if ok else 0 for figure, ok in zip(figures, measured, strict=True)]
+            delivered = result.packets is not None and result.packets[user] is not None
+            rows.append([present, delivered, *sums, *measured])
+        self._totals += rows
 
     def summary(self) -> dict[str, Any]:
-        users = []
-        for user, frames in enumerate(self._present.tolist()):
+        users, (sent, delivered) = [], self._totals[:, :2].astype(int).T
+        for user, (frames, packets) in enumerate(
+            zip(sent.tolist(), delivered.tolist(), strict=True)
+        ):
             row: dict[str, Any] = {"user": user, "frames": frames}
             if self.profile.frame.packets:
-                packets = int(self._packets[user])
                 row |= {"packets": packets, "crc_failures": frames - packets}
-            noise, error, offset = map(mean, self._sums[:, user], self._counts[:, user])
+            noise, error, offset = map(mean, self._totals[user, 2:5], self._totals[user, 5:])
             row |= {
                 "sinr_db": None if noise is None else -decibels(noise),
                 "evm_db": None if error is None else decibels(error),
@@ -174,7 +180,7 @@ class ReceiverTally(Tally):
             users.append(row)
         return {
             "frames": self.frames,
-            "bits": int(self._present @ self.profile.payload_sizes),
+            "bits": int(sent @ self.profile.payload_sizes),
             "mean_iterations": mean(self.iterations, self.frames),
             "diverged_frames": self.diverged,
             "receiver_cpu_seconds": self.cpu_seconds,

@@ -13,7 +13,7 @@ from .channel import MovingChannel, Segments, segments_of
 from .frame import GridFrame
 from .motion import LONG_BASELINE, MODEL_ERROR, decoupled, duration, fading_modes, pilots_span_time
 from .oscillators import SteadyOscillators
-from .prior import ChannelPrior
+from .prior import ChannelPrior, first_pdp
 from .separation import Separation
 from .subbands import subbands_of
 from .training import training_of
@@ -51,7 +51,11 @@ class GridEstimator:
         self._subbands, motion = subbands_of(frame.streams), frame.motion
         power = motion.power[:, None].repeat(len(frame.noise), axis=1)
         self.prior = ChannelPrior(
-            self._subbands.nominal, power, motion.turns, frame.streams.transmitters, frame.beams
+            self._subbands.nominal[:, None],
+            power,
+            motion.turns,
+            frame.streams.transmitters,
+            frame.beams,
         )
         # Where the pilots cannot show how fast the channel moves, the data must be able to.
         self._probing = min(motion.baseline) < LONG_BASELINE
@@ -61,8 +65,8 @@ class GridEstimator:
         self._pilot_precision[:, rows] = training.energy.sum(axis=2) @ self._pilot_segments.means
         basis, weight = self._pilot_basis(), 1 / frame.noise
         lags, matched = self._subbands.analyse(*self._snapshot_evidence(basis))
-        strongest = slice(None, None, basis.shape[2])
-        self.prior.start_from(lags[:, strongest, 0].real * weight[0], matched[:, :, strongest])
+        precision = lags[:, :: basis.shape[2], 0].real * weight[0]
+        self.prior.pdp = first_pdp(self._streams, precision, matched)
         self._start = basis, lags, matched, weight
         self._solve(*self._start)
 
@@ -89,17 +93,18 @@ class GridEstimator:
 
     def estimate(self) -> GridEstimate:
         received = len(self._streams.pilots) + float(self._frame.noise.mean())
-        shares = self._streams.is_data.any(axis=1).mean(axis=1)
+        shares = self._streams.in_band.mean(axis=1)
         explained = float(self.powers()[0] @ shares) / (2 * received)
         return GridEstimate(self.response, self._oscillators.turns, explained)
 
     def powers(self) -> tuple[np.ndarray, np.ndarray]:
         """[stream]: the mean power of the estimate on the stream's band, and of its error."""
-        channel, width = self.response, self._streams.is_data.any(axis=1)
+        channel, width = self.response, self._streams.in_band
         axes = channel.modes.view(np.float32)
-        energy = np.einsum(
-            "nqmx,nqmx,nx->nq", axes, axes, width.repeat(2, axis=1).astype(np.float32)
-        )
+        if not width.all():
+            axes = axes * width.repeat(2, axis=1)[:, None, None]
+        flat = axes.reshape(*axes.shape[:2], 1, -1)
+        energy = (flat @ flat.swapaxes(2, 3))[..., 0, 0]
         mean = np.einsum("nq,ntq->n", energy, channel.basis**2) / channel.variance[0].size
         return mean / width.sum(axis=1), channel.variance.mean(axis=(1, 2))
 

@@ -7,6 +7,7 @@ one prior. Its result counts only if the CRC holds for every stream that was hea
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..quality import streams_of
 from ..stopping import failing_streams
 from ..turbo import Decoded
 from .attempt import FAINTEST, Attempt
-from .prior import ChannelPrior
+from .prior import better_pdp, first_pdp
 from .subbands import Subbands, subbands_of
 from .survey import PilotSurvey
 from .training import training_of
@@ -34,13 +35,14 @@ IGNORED_FADING = 0.12
 #: Pilots are sparse if there are fewer than this for each delay that their band resolves. They
 #: then show the channel between them only as well as the PDP is known, so the prior gets a step
 #: for each doubling of the amplitude over this SNR.
-SPARSE, CLEAN_SNR = 2.0, 20.0
+SPARSE, CLEAN_SNR = 2.0, 40.0
 
 
 class _Tables(NamedTuple):
     subbands: Subbands
     lags: np.ndarray  # of `Subbands.analyse`, for unit noise
     precision: np.ndarray  # [band, stream]: their first
+    variance: np.ndarray  # [stream]: that each gain adds to the estimate, if the pilots fix it
     phases: np.ndarray  # [snapshot, then symbol]: j theta for an offset of one subcarrier
     has_data: np.ndarray  # [symbol], uint8
     in_band: np.ndarray  # [stream, subcarrier], float32
@@ -51,7 +53,7 @@ class _Tables(NamedTuple):
 @cached_while_alive
 def _tables(streams: Streams) -> _Tables:
     training, subbands = training_of(streams), subbands_of(streams)
-    energy, in_band = training.energy.sum(axis=1), streams.is_data.any(axis=1)
+    energy, in_band = training.energy.sum(axis=1), streams.in_band
     lags, needed = subbands.lags(energy), np.empty(len(energy))
     for words, carriers in zip(streams.code_words, streams_of(streams), strict=True):
         needed[carriers] = 2**words.efficiency - 1
@@ -60,6 +62,7 @@ def _tables(streams: Streams) -> _Tables:
         subbands,
         lags,
         lags[..., 0].real.copy(),
+        1 / (lags[..., 0].real.sum(axis=0) + np.float32(1e-20)),
         2j * np.pi * (np.append(training.times, streams.times) - streams.times.mean()),
         streams.is_data.any(axis=(0, 2)).view(np.uint8),
         in_band.astype(np.float32),
@@ -83,13 +86,14 @@ class FirstPass:
         self.streams, self._survey, self._in_full = streams, survey, in_full
         self._tables, self._snr = _tables(streams), survey.motion.power / survey.noise
         self._whitening = (survey.gain / math.sqrt(survey.noise)).astype(np.float32)
-        chance = survey.motion.power_deviation
-        self.present = survey.motion.power > 4 * chance + FAINTEST * survey.motion.power.max()
+        power, chance = survey.motion.power, survey.motion.power_deviation
+        self.present = power > 4 * chance + FAINTEST * max(power.tolist())
+        self._heard = list(compress(enumerate(self._snr.tolist()), self.present.tolist()))
 
     def decode(self, grid: np.ndarray, distorted: bool) -> Decoded | None:
         """None unless the frame was easy. `distorted` allows for imperfect transmitters."""
         survey, tables, streams = self._survey, self._tables, self.streams
-        if survey.offsets is not None or not self._is_promising(0.0):
+        if survey.offsets is not None or not (self._is_promising(0.0) and self._is_still()):
             return None
         turns = np.exp(survey.motion.offset[:, None] * tables.phases).astype(np.complex64)
         snapshots = survey.snapshots.shape[1]
@@ -125,7 +129,7 @@ class FirstPass:
         return self._survey.motion.offset
 
     def delays(self) -> np.ndarray:
-        return self._tables.subbands.mean_delays(self._statistics[0] * self._solved_pdp)
+        return self._tables.subbands.mean_delays(self._statistics[0] * self._pdp)
 
     def response(self, choice: object, symbols: slice) -> np.ndarray:
         return self._attempt.response(self._attempt.rule.choice, symbols)
@@ -138,32 +142,31 @@ class FirstPass:
 
     def _is_promising(self, error: float) -> bool:
         """`error` is the noise that the channel estimate adds."""
-        snr, present = self._snr.tolist(), self.present.tolist()
-        heard = [n for n, is_present in enumerate(present) if is_present]
-        gain = max(len(self._whitening) - len(heard) + 1, 1) / (1 + error)
-        return (
-            bool(heard)
-            and all(gain * snr[n] > MARGIN * self._tables.needed_sinr[n] for n in heard)
-            and sum(snr[n] * self._survey.motion.drift(n) for n in heard) < IGNORED_FADING
-        )
+        gain = max(len(self._whitening) - len(self._heard) + 1, 1) / (1 + error)
+        needed = self._tables.needed_sinr
+        return min((gain * snr / needed[n] for n, snr in self._heard), default=0) > MARGIN
+
+    def _is_still(self) -> bool:
+        return sum(snr * self._survey.motion.drift(n) for n, snr in self._heard) < IGNORED_FADING
 
     def _estimate(self, factors: np.ndarray) -> tuple[np.ndarray, float]:
         """w [stream, antenna, subcarrier], and the sum of the streams' error variances."""
         tables, training = self._tables, training_of(self.streams)
         subbands, snr = tables.subbands, self._snr
         matched = subbands.match(training.combine(self._survey.snapshots, factors, self._whitening))
-        prior = ChannelPrior(subbands.nominal, snr[:, None], snr, self.streams.transmitters, None)
-        prior.start_from(tables.precision, matched)
-        gains = empty(matched.shape, np.complex64)
-        self._statistics = statistics = np.empty((3, *matched.shape[1:3]), np.float32)
-        steps = math.ceil(math.log(max(snr.max() / CLEAN_SNR, 1), 4)) if tables.is_sparse else 0
-        for step in range(steps + 1):
-            if step:
-                prior.learn(statistics[..., None, None])
-            kernels.solve_shared_delays(
-                tables.lags, prior.variances(1)[..., 0], matched, gains, statistics
-            )
-        self._solved_pdp, antennas = prior.pdp, matched.shape[3]
-        errors = statistics[1].sum(axis=0) / tables.precision.sum(axis=0)
+        self._pdp = first_pdp(self.streams, tables.precision, matched)
+        gains, antennas = empty(matched.shape, np.complex64), matched.shape[3]
+        self._statistics = statistics = np.empty((3, *self._pdp.shape), np.float32)
+
+        def solve() -> None:
+            variances = (self._pdp * snr).astype(np.float32)
+            kernels.solve_shared_delays(tables.lags, variances, matched, gains, statistics)
+
+        solve()
+        doublings = math.log(max(*snr.tolist(), CLEAN_SNR) / CLEAN_SNR, 4)
+        for _ in range(math.ceil(doublings) if tables.is_sparse else 0):
+            self._pdp = better_pdp(self._pdp, statistics.astype(float))
+            solve()
+        error = float((statistics[1] @ tables.variance).sum()) / antennas
         response = subbands.synthesise(gains).reshape(len(snr), antennas, -1)
-        return response, float(errors.sum()) / antennas
+        return response, error

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from ... import kernels
 from ...link.sections import Array
+from ...link.streams import Streams
+from .subbands import subbands_of
 
 #: Oversampled delays share their evidence, so a full step on each would go too far.
 OVERLAP = 1.3
@@ -30,6 +33,23 @@ def _smoothed(beams: np.ndarray, array: Array) -> np.ndarray:
     return panels.reshape(beams.shape)
 
 
+def first_pdp(streams: Streams, precision: np.ndarray, matched: np.ndarray) -> np.ndarray:
+    """[delay, stream], from `Subbands.match` and the first mode's precision [band, stream]."""
+    nominal, (bands, delays, _, antennas) = subbands_of(streams).nominal, matched.shape
+    pdp = np.empty((delays, len(streams.pilots)), np.float32)
+    by_mode = matched.reshape(bands, *pdp.shape, -1, antennas)
+    transmitters = streams.transmitters.astype(np.int32)
+    kernels.start_pdp(SHARPENING, transmitters, nominal, precision, by_mode, pdp)
+    return pdp
+
+
+def better_pdp(pdp: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+    """One step up the likelihood. `statistics` [3, delay, stream] are as in `ChannelPrior`."""
+    seen, expected, information = statistics
+    pdp = pdp * _scoring_step(seen - expected, information)
+    return np.fmax(pdp / pdp.sum(axis=0), 1e-9)
+
+
 class ChannelPrior:
     """`array` is None outside beam space, where each antenna has a power of its own."""
 
@@ -41,20 +61,11 @@ class ChannelPrior:
         transmitters: np.ndarray,
         array: Array | None,
     ) -> None:
-        self.pdp = pdp[:, None].repeat(len(power), axis=1)  # [delay, stream], summing to 1
+        self.pdp = pdp  # [delay, stream], summing to 1
         self.power = power  # [stream, antenna]
         self.turns = turns  # [stream]: the Doppler frequency, as in `Motion`
         self._same_place = np.equal.outer(transmitters, transmitters).astype(float)
         self._array = array
-
-    def start_from(self, precision: np.ndarray, matched: np.ndarray) -> None:
-        """Weigh the PDP by the periodogram of matched [band, delay, stream, antenna]."""
-        axes = matched.view(np.float32)
-        floor = precision.sum(axis=0, dtype=float) * matched.shape[3]
-        excess = np.einsum("bdnx,bdnx->dn", axes, axes) / floor - 1
-        chance = 1 / np.sqrt(matched.shape[0] * matched.shape[3])
-        pdp = self.pdp * (np.fmax(excess, chance) @ self._same_place) ** SHARPENING
-        self.pdp = pdp / pdp.sum(axis=0)
 
     def variances(self, modes: int) -> np.ndarray:
         """[delay, (stream, mode), antenna]"""
@@ -69,9 +80,7 @@ class ChannelPrior:
         """
         by_delay = np.einsum("xdnqm->xdnq", statistics).astype(float)
         by_beam = np.einsum("xdnqm->xnm", statistics).astype(float)
-        seen, expected, information = by_delay.sum(axis=3) @ self._same_place
-        pdp = self.pdp * _scoring_step(seen - expected, information)
-        self.pdp = np.fmax(pdp / pdp.sum(axis=0), 1e-9)
+        self.pdp = better_pdp(self.pdp, by_delay.sum(axis=3) @ self._same_place)
 
         seen, expected, information = by_beam
         power = self.power * _scoring_step(seen - expected, information)

@@ -66,8 +66,7 @@ class GridResult:
 
     @cached_property
     def _quality(self) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            return measure_quality(self._choice, len(self.present))
+        return measure_quality(self._choice, len(self.present))
 
     @property
     def sinr_db(self) -> np.ndarray:

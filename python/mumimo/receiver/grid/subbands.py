@@ -14,6 +14,7 @@ import numpy as np
 
 from ...kernels.memory import empty
 from ...link.streams import Streams
+from ..caching import cached_while_alive
 
 OVERSAMPLING, MARGIN = 1.3, 2
 #: How many delays a sub-band resolves: at most if it is the only one, and otherwise.
@@ -51,7 +52,7 @@ class Subbands:
         #: pilots cannot tell apart, the earlier is believed.
         self.nominal = np.exp(-DECAY * np.abs(self.delays - delays[0]) / (spread + step))
         self.nominal[np.abs(self.delays - sum(delays) / 2) > spread / 2 + step] *= 0.1
-        self.nominal /= self.nominal.sum()
+        self.nominal = (self.nominal / self.nominal.sum()).astype(np.float32)
 
         self._subcarriers, self._bands = len(frequencies), []
         middles = frequencies[0] - 0.5 + np.linspace(width / 2, span - width / 2, count)
@@ -107,6 +108,7 @@ class Subbands:
         return response
 
 
+@cached_while_alive
 def subbands_of(streams: Streams) -> Subbands:
     offsets = (streams.frequencies - streams.frequencies[0]).astype(np.int64)
     return _subbands(offsets.tobytes(), streams.delays)

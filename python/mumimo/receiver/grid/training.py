@@ -104,7 +104,7 @@ def _packed(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _resolved_delays(streams: Streams) -> np.ndarray:
     """[stream]: how many independent delays its band resolves."""
-    return streams.is_data.any(axis=1).sum(axis=1) * (streams.delays[1] - streams.delays[0])
+    return streams.in_band.sum(axis=1) * (streams.delays[1] - streams.delays[0])
 
 
 def _snapshot_rows(rows: np.ndarray, sending: np.ndarray) -> list[slice]:
