@@ -16,9 +16,13 @@ class Matrix:
     length: int
     channels: int
 
+    @property
+    def _is_complex64(self) -> bool:
+        return (self.dtype[0] == np.float32) if self.dtype.names else self.dtype == np.complex64
+
     def read_into(self, first: int, samples: np.ndarray) -> None:
         """Fill complex64 [sample, channel]."""
-        direct = self.dtype == samples.dtype and samples.flags.c_contiguous
+        direct = self._is_complex64 and samples.flags.c_contiguous
         stored = samples if direct else np.empty(samples.shape, self.dtype)
         self.span.read_into(first * self.channels * self.dtype.itemsize, stored)
         if not direct:
