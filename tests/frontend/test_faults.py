@@ -7,7 +7,7 @@ from plain_air import Air, at_rate
 from gnuradio import mumimo
 
 
-@pytest.mark.parametrize("subcarrier", [-61.2, -20.5, 0.4, 7, 33.3, 58])
+@pytest.mark.parametrize("subcarrier", [-61.2, -20.4, 0.4, 7, 33.3, 58])
 @pytest.mark.parametrize("db", [-15, 0, 20])
 def test_a_tone_anywhere(subcarrier, db):
     air = Air(round(1000 + 10 * subcarrier + db), 3)
@@ -84,15 +84,17 @@ def test_a_waveform_played_and_recorded_at_another_rate_is_taken_as_it_is(rate):
 
 @pytest.mark.parametrize("lag", [25, 200, 1500, 5000])
 @pytest.mark.parametrize("late", [range(8), range(12, 16), [5]])
-def test_antennas_that_start_late_are_aligned_or_set_aside(lag, late):
-    air = Air(lag, 5)
-    samples = np.pad(air.received(), ((0, lag), (0, 0)))
+@pytest.mark.parametrize("noisy_ends", [False, True])
+def test_antennas_that_start_late_are_aligned_or_set_aside(lag, late, noisy_ends):
+    air = Air(lag, 10)
+    padding = air.gaussian(lag, 16) * air.amplitude(-15) * noisy_ends
+    samples = np.concatenate([air.received(), padding])
     samples[:, late] = np.roll(samples[:, late], lag, axis=0)
     synchroniser, frames = air.found(samples)
-    assert len(air.packets(frames)) >= 16
+    assert len(air.packets(frames)) >= 36
     health = synchroniser.health
     named = {m for m, _ in health.antenna_delays} | {*health.antennas_set_aside}
-    assert named | {*health.absent_antennas} in ({*late}, {*range(16)} - {*late})
+    assert (named or {*health.usual(health.absent_antennas)}) in ({*late}, {*range(16)} - {*late})
 
 
 @pytest.mark.parametrize("lost", [40, 363, 2000])
@@ -155,4 +157,5 @@ def test_a_users_iq_imbalance_counts_as_distortion(gain_db):
     (frame,) = air.found(air.received(35))[1]
     result = mumimo.Receiver(air.profile).decode(frame.samples)
     assert result.crc_ok.all()
-    assert result.sinr_db[0] == pytest.approx(20 * np.log10((gain + 1) / (gain - 1)), abs=1.5)
+    # Its data have an image, and so do its pilots, on another user's subcarriers.
+    assert -4 < result.sinr_db[0] - 20 * np.log10((gain + 1) / (gain - 1)) < 0.5

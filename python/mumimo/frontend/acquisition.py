@@ -43,6 +43,7 @@ class Lock(NamedTuple):
     mirrored: bool = False  # the array's spectrum; all else here is with that undone
     mirrored_users: tuple[int, ...] = ()
     absent: frozenset[int] = frozenset()  # live antennas that do not show this frame
+    dead: frozenset[int] = frozenset()  # antennas that give nothing at all
     divided: bool = False  # they are a quarter of the array or more, and the rest show it purely
     uneven: bool = False  # the antennas' delays differ more than fading explains
     tonal: bool = False  # some antenna has a strong tone
@@ -167,6 +168,7 @@ class Acquisition:
                 if own > max(self._present, 2 * scores[user])
             ),
             absent=absent,
+            dead=frozenset(np.flatnonzero(level[1] == 0).tolist() if live < antennas else ()),
             divided=divided,
             uneven=self._is_uneven(profile),
             tonal=tonal,

@@ -11,6 +11,7 @@ from ..link.profile import Profile
 from .clock import clock_error
 from .health import Condition
 from .imbalance import mixer_images
+from .mirrored_users import remove_mirrored_pilots
 from .resampling import REACH, interpolate
 from .scanner import Candidate
 from .tones import remove_tones
@@ -56,6 +57,8 @@ def extract(profile: Profile, candidate: Candidate) -> FoundFrame:
     level[1] = np.sqrt(weights)
     if error := clock_error(profile, samples, level, lock):
         samples = _resampled(received, size, len(samples), error)
+    if lock.mirrored_users:
+        remove_mirrored_pilots(profile, samples, lock.mirrored_users)
     side, left_out = -1 if lock.mirrored else 1, candidate.aside | lock.absent
     condition = Condition(
         frequency_offset=lock.frequency_offset,

@@ -112,7 +112,9 @@ class BeamSearch:
         lock = acquisition.lock(window, first + begin)
         if lock is None:
             return None
-        lock = lock._replace(absent=frozenset(), divided=False, uneven=False, tonal=tonal)
+        lock = lock._replace(
+            absent=frozenset(), dead=frozenset(), divided=False, uneven=False, tonal=tonal
+        )
         index = lock.start - first
         if clean.shape == samples.shape and 0 <= index <= len(clean) - acquisition.window:
             lock = acquisition.with_antenna_faults(lock, np.ascontiguousarray(clean[index:]))

@@ -17,7 +17,7 @@ from .acquisition import CLEAR_REPETITION, Acquisition, Lock
 from .buffer import StreamBuffer
 from .health import Health
 from .interference import BeamSearch
-from .skew import Alignment, SkewWatch, measure_lags
+from .skew import Alignment, SkewWatch, lags_of_late, measure_lags
 
 #: An antenna is found if it lags by up to this many frames, or leads by as many.
 HISTORY_FRAMES = 4
@@ -296,7 +296,10 @@ class Scanner:
         yield end
         samples = self._read(first, end)
         live -= set(np.flatnonzero((samples[data] == samples[begin]).all(axis=0)).tolist())
-        lags = measure_lags(self._profile, samples, data, sorted(live - lock.absent) or [0])
+        showing, absent = sorted(live - lock.absent) or [0], sorted(live & lock.absent)
+        lags = measure_lags(self._profile, samples, data, showing)
+        if absent and not lags.any():
+            lags = lags_of_late(self._profile, samples, data, absent, showing)
         self._skew.searched(lock, bool(lags.any()))
         if not lags.any():
             rivals = self._skew.rivals(lock, live)

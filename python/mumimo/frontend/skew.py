@@ -62,10 +62,12 @@ class SkewWatch:
 
     def calls_for_search(self, lock: Lock, overlapping: bool, live: frozenset[int]) -> bool:
         self._wait -= 1
+        if self.rivals(lock, live):
+            return True
         if not (lock.absent or lock.uneven or lock.interfered or lock.tonal) or len(live) < 2:
             return False
         newly_absent = 4 * len(lock.absent - self._explained) >= len(live)
-        return self._wait <= 0 or overlapping or newly_absent or bool(self.rivals(lock, live))
+        return self._wait <= 0 or overlapping or newly_absent
 
     def searched(self, lock: Lock, fruitful: bool) -> None:
         self._pause = 0 if fruitful else min(8 * self._pause + 6, LONGEST_PAUSE)
@@ -76,8 +78,8 @@ class SkewWatch:
 
     def accepted(self, lock: Lock) -> None:
         self.is_wary |= 4 * len(lock.absent) >= self._profile.antennas
-        if lock.absent or self._absent_for:
-            self._absent_for |= dict.fromkeys(lock.users, lock.absent)
+        if lock.absent or lock.dead or self._absent_for:
+            self._absent_for |= dict.fromkeys(lock.users, lock.absent | lock.dead)
 
     def rivals(self, lock: Lock, live: frozenset[int]) -> frozenset[int]:
         """The antennas that showed one of this frame's users before, if none of them does now.
@@ -85,9 +87,10 @@ class SkewWatch:
         Then two parts of the array see the same frames at different times. With fewer than four
         antennas, fading could do as much.
         """
-        for user in lock.users if lock.absent and len(live) >= 4 else ():
+        missing = lock.absent | lock.dead
+        for user in lock.users if missing and len(live) >= 4 else ():
             before = live - self._absent_for.get(user, frozenset())
-            if before and before <= lock.absent:
+            if before and before <= missing:
                 return before
         return frozenset()
 
@@ -122,6 +125,21 @@ def measure_lags(
             total += likeness(other)
         lags, heights = np.transpose([_peak(row, data.start, spread) for row in total])
     return _grouped(lags, heights, spread)
+
+
+def lags_of_late(
+    profile: Profile, samples: np.ndarray, data: slice, absent: list[int], showing: list[int]
+) -> np.ndarray:
+    """As `measure_lags`, for antennas that lag by more than `samples` reach ahead.
+
+    What they have now, the others had before.
+    """
+    earlier = measure_lags(profile, samples, data, absent)
+    lead = int(np.median(earlier[showing]))
+    lags = np.zeros_like(earlier)
+    if lead < 0:
+        lags[absent] = earlier[absent] - lead
+    return lags
 
 
 def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:

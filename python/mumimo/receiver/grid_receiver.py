@@ -24,6 +24,8 @@ from .stopping import failing_streams
 
 #: A frame that still fails after this many iterations has its data searched for interference.
 PLAIN_ITERATIONS = 3
+#: If the pilots show this many times the noise that was told, it is learned after all.
+INTERFERED = 2.0
 
 
 class GridReceiver:
@@ -90,9 +92,13 @@ class _Decoding:
         self._grid, self._scale, self._bad = grid
         scaled = self._scale != 1
         self._truth = truth * np.float32(self._scale) if scaled and truth is not None else truth
-        known = options.noise_variance
-        self._hint, self._noise = hint, None if known is None else known * self._scale**2
-        self._plain_survey, self._iterations = self._survey(self._grid), 0
+        self._hint, self._iterations, told = hint, 0, options.noise_variance
+        self._noise = None if told is None else told * self._scale**2
+        if self._noise is not None and options.reject_interference:
+            measured = self._survey(self._grid, None)
+            if np.mean(measured.noise / measured.gain**2 / self._noise) > INTERFERED:
+                self._noise = None
+        self._plain_survey = self._survey(self._grid, self._noise)
 
     @cached_property
     def _decoder(self) -> Decoder:
@@ -140,20 +146,20 @@ class _Decoding:
         residual, trusted = attempt.estimator.pilot_residual(), attempt.rejects_interference
         return search_pilots(attempt.frame, self._grid, residual, trusted)
 
-    def _survey(self, grid: np.ndarray) -> PilotSurvey:
-        return survey_pilots(grid, self._streams, self._options, self._noise, self._hint)
+    def _survey(self, grid: np.ndarray, noise: np.ndarray | None) -> PilotSurvey:
+        return survey_pilots(grid, self._streams, self._options, noise, self._hint)
 
     def _attempt(
         self, interference: Interference | None = None, decoder: Decoder | None = None
     ) -> Attempt:
         options, beams = self._options, self._beams
-        survey = self._survey(interference.heard) if interference else self._plain_survey
+        survey = self._survey(interference.heard, None) if interference else self._plain_survey
         learning = "each" if options.per_antenna_noise and not beams else "common"
+        is_told = self._noise is not None and interference is None
         frame = observe_grid(
-            self._grid, self._streams, survey, learning if self._noise is None else None, beams
+            self._grid, self._streams, survey, None if is_told else learning, beams
         )
-        interferers = frame.from_antennas(interference.interferers) if interference else None
-        return Attempt(frame, decoder or self._decoder, options, interferers, self._truth)
+        return Attempt(frame, decoder or self._decoder, options, interference, self._truth)
 
     def _advance(
         self, attempt: Attempt, count: int, after_each: Callable[[GridResult], None] | None

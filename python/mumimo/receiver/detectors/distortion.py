@@ -45,8 +45,12 @@ class NoDistortion:
 
 
 class Distortion(NoDistortion):
-    def __init__(self, streams: Streams) -> None:
-        self._is_data, self._variance = streams.is_data, first_guess(streams)[:, None, None]
+    """`expected` [stream] is any further variance that learning should start from."""
+
+    def __init__(self, streams: Streams, expected: np.ndarray | float = 0.0) -> None:
+        self._is_data = streams.is_data
+        start = np.fmin(first_guess(streams) + expected, MOST).astype(np.float32)
+        self._variance = start[:, None, None]
 
     def radiated(self, symbols: Gaussian) -> Gaussian:
         """From x to x + d."""

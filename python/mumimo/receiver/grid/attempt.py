@@ -13,6 +13,7 @@ from ..turbo import turbo_iterations
 from .detector import GridDetector, LinearGridDetector
 from .estimator import GridEstimator, KnownGridChannel
 from .frame import GridFrame
+from .interference_search import Interference
 from .oscillators import Oscillators, SteadyOscillators
 
 #: A frame is easy if each stream's likely SINR is this many times Shannon's limit for its code.
@@ -29,11 +30,12 @@ class Attempt:
         frame: GridFrame,
         decoder: Decoder,
         options: Options,
-        interferers: np.ndarray | None = None,
+        interference: Interference | None = None,
         true_response: np.ndarray | None = None,
     ) -> None:
         self.frame, self.streams = frame, frame.streams
-        self.rejects_interference = interferers is not None
+        self.rejects_interference = interference is not None
+        interferers = frame.from_antennas(interference.interferers) if interference else None
         self.oscillators = (Oscillators if options.track_phase else SteadyOscillators)(frame)
         self.estimator = GridEstimator(frame, self.oscillators, interferers)
         self.easy = options.iterations > 1 and interferers is None and self._looks_easy()
@@ -43,9 +45,14 @@ class Attempt:
             self.estimator.refine()
             power, error = self.estimator.powers()
             present &= (power > error) & (power > FAINTEST * power.max())
+            self.estimator.prior.set_silent(~present)
         self.oscillators.set_delays(self.estimator.delays())
 
         distortion = Distortion(frame.streams) if options.track_phase else NoDistortion()
+        if interferers is not None and interference and interference.partial:
+            # Until symbols are decoded, one antenna's share of it reaches each stream.
+            leak = np.vdot(interferers, interferers).real / interferers[0].size / len(frame.noise)
+            distortion = Distortion(frame.streams, leak / frame.motion.power)
         linear = options.recipe.iterations == 1
         self.detector = (LinearGridDetector if linear else GridDetector)(
             frame,

@@ -90,8 +90,10 @@ class GridDetector:
         self._frame.learn_noise(separation.misfit)
         if separation.interferers is not None:
             count = len(separation.interferers)
+            # Separation would put what lies along a stream down to that stream's distortion.
+            sent = self._oscillators.radiated(self._belief).mean if self._fed_back else None
             separation.interferers = interferers_in(
-                self._frame.streams, separation.unexplained(), self._frame.noise, count
+                self._frame.streams, separation.unexplained(sent), self._frame.noise, count
             )
 
 

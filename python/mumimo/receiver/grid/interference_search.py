@@ -37,6 +37,8 @@ class Interference(NamedTuple):
     heard: np.ndarray  # the pilots' symbols [antenna, row, subcarrier] without it
     #: Only the strongest was found. An estimate that rejects it may show the others.
     provisional: bool = False
+    #: V lacks what lies along our own streams, since detection took that for their symbols.
+    partial: bool = False
 
 
 def search_pilots(
@@ -68,7 +70,9 @@ def search_pilots(
 def search_data(frame: GridFrame, grid: np.ndarray, residual: np.ndarray) -> Interference | None:
     """`residual` is what detection leaves of all the symbols, at the frame's scale."""
     interferers = _coherent_part(frame, residual, len(grid) - len(frame.streams.pilots), BLOCK)
-    return None if interferers is None else _found(frame.streams, grid, interferers)
+    if interferers is None:
+        return None
+    return _found(frame.streams, grid, interferers)._replace(partial=True)
 
 
 def _count(frame: GridFrame) -> int:

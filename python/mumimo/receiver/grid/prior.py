@@ -65,7 +65,11 @@ class ChannelPrior:
         self.power = power  # [stream, antenna]
         self.turns = turns  # [stream]: the Doppler frequency, as in `Motion`
         self._same_place = np.equal.outer(transmitters, transmitters).astype(float)
-        self._array = array
+        self._array, self._silent = array, np.zeros(len(power), bool)
+
+    def set_silent(self, silent: np.ndarray) -> None:
+        """These streams stop learning, or they would grow to take in any interferer."""
+        self._silent, self.turns = silent, np.where(silent, 0, self.turns)
 
     def variances(self, modes: int) -> np.ndarray:
         """[delay, (stream, mode), antenna]"""
@@ -84,6 +88,7 @@ class ChannelPrior:
 
         seen, expected, information = by_beam
         power = self.power * _scoring_step(seen - expected, information)
+        power[self._silent] = np.minimum(power, self.power)[self._silent]
         self.power = _smoothed(power, self._array) if self._array else power
         if statistics.shape[3] > 1:
             self._learn_speed(by_delay.sum(axis=1))

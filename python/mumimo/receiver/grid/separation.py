@@ -136,8 +136,11 @@ class Separation:
         shape = self.channel.basis.shape[:2]
         self.messages(np.ones((*shape, 1)), np.ones(shape))
 
-    def unexplained(self) -> np.ndarray:
-        """[antenna, symbol, subcarrier]: what our own streams leave, after `messages`."""
+    def unexplained(self, sent: np.ndarray | None = None) -> np.ndarray:
+        """[antenna, symbol, subcarrier]: what our own streams leave, after `messages`.
+
+        Their symbols are `sent`, or else as they were separated.
+        """
         assert self.residual is not None and self._mean is not None
         lengths = np.diff(self.channel.segments.ends, prepend=0)
         left = self.residual / (
@@ -145,4 +148,13 @@ class Separation:
         )
         for index in range(-self._extra, 0):
             left += self._modes[index, 0, :, None] * self._mean[index]
+        if sent is not None:
+            errors = self._mean[: len(sent)] - sent
+            for g, rows in enumerate(
+                map(slice, self.channel.segments.ends - lengths, self.channel.segments.ends)
+            ):
+                response = np.einsum(
+                    "nq,nqmk->kmn", self._basis[: len(sent), g], self.channel.modes
+                )
+                left[:, rows] += (response @ errors[:, rows].transpose(2, 0, 1)).transpose(1, 2, 0)
         return left
