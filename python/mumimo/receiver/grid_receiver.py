@@ -1,6 +1,6 @@
 """The turbo loop on a grid of any width, with any pilots, and a channel that may move."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
@@ -15,15 +15,15 @@ from .decoder import Decoder
 from .grid.attempt import Attempt
 from .grid.first_pass import FirstPass
 from .grid.frame import observe_grid
-from .grid.interference_search import Interference, search_data, search_pilots
+from .grid.interference_search import Interference, search_data, search_dominant, search_pilots
 from .grid.result import GridResult
 from .grid.survey import NoiseHint, PilotSurvey, survey_pilots
 from .options import Options, settle
 from .recipes import Recipe, find_recipe
 from .stopping import failing_streams
 
-#: A frame that still fails after this many iterations has its data searched for interference.
-PLAIN_ITERATIONS = 3
+#: Each idea of what else is on the air gets this many iterations before the next is tried.
+TRIAL_ITERATIONS = 3
 #: If the pilots show this many times the noise that was told, it is learned after all.
 INTERFERED = 2.0
 
@@ -77,7 +77,7 @@ class GridReceiver:
 
 
 class _Decoding:
-    """One frame. If it shows interference, a second attempt rejects that."""
+    """One frame. If it shows interference, further attempts reject that."""
 
     def __init__(
         self,
@@ -121,26 +121,49 @@ class _Decoding:
         options, plain = self._options, self._attempt()
         if plain.easy and options.early_stop and self._advance(plain, 1, after_each):
             return self._result(plain)
-        found = self._search_pilots(plain) if options.reject_interference else None
-        if found is None and options.reject_interference:
-            # One that repeats as our pilots do passes for a channel, and shows only in the data.
-            if self._advance(plain, PLAIN_ITERATIONS - self._iterations, after_each):
-                return self._result(plain)
-            residual = plain.detector.unexplained()
-            found = None if residual is None else search_data(plain.frame, self._grid, residual)
-        if found is None:
+        if not options.reject_interference:
             self._advance(plain, options.iterations, after_each)
             return self._result(plain)
 
-        rejecting = self._attempt(found)
-        if found.provisional and (found := self._search_pilots(rejecting)):
-            rejecting = self._attempt(found)
-        if self._advance(rejecting, options.iterations, after_each):
-            return self._result(rejecting)
+        chosen = None
+        for attempt in self._attempts(plain):
+            failing = self._failing()
+            if self._advance(attempt, TRIAL_ITERATIONS - attempt.rule.iterations, after_each):
+                return self._result(attempt)
+            helped = attempt is not plain and self._failing() < failing
+            chosen = attempt if helped or chosen in (None, plain) else chosen
+            if helped:
+                break
+        assert chosen is not None
+        if self._advance(chosen, options.iterations, after_each) or chosen is plain:
+            return self._result(chosen)
         # What looked like interference may have been fading that the pilots could not follow.
-        failing, plain = failing_streams(self._decoder).sum(), self._attempt()
+        failing, plain = self._failing(), self._attempt()
         self._advance(plain, options.iterations, after_each)
-        return self._result(plain if failing_streams(self._decoder).sum() < failing else rejecting)
+        return self._result(plain if self._failing() < failing else chosen)
+
+    def _attempts(self, plain: Attempt) -> Iterator[Attempt]:
+        """The likeliest first. Each is made once the one before has been tried."""
+        if found := self._search_pilots(plain):
+            yield self._rejecting(found)
+        else:
+            yield plain
+        # One that repeats as our pilots do passes for a channel, and shows only in the data.
+        if failing_streams(self._decoder).all() and (
+            dominant := search_dominant(plain.frame, self._grid)
+        ):
+            yield self._rejecting(dominant)
+        residual = plain.detector.unexplained()
+        if residual is not None and (found := search_data(plain.frame, self._grid, residual)):
+            yield self._rejecting(found)
+
+    def _rejecting(self, found: Interference) -> Attempt:
+        attempt = self._attempt(found)
+        better = self._search_pilots(attempt) if found.provisional else None
+        return self._attempt(better) if better else attempt
+
+    def _failing(self) -> int:
+        return int(failing_streams(self._decoder).sum())
 
     def _search_pilots(self, attempt: Attempt) -> Interference | None:
         residual, trusted = attempt.estimator.pilot_residual(), attempt.rejects_interference
@@ -176,6 +199,8 @@ class _Decoding:
         rule.run(islice(attempt.iterates, min(count, left)), self._options.early_stop, counted)
         has_crc = all(words.has_crc for words in self._streams.code_words)
         ended = rule.converged or (rule.stalled and not has_crc)
+        if ended and not self._options.early_stop:
+            rule.run(islice(attempt.iterates, max(left - count, 0)), False, counted)
         return ended or self._iterations >= self._options.iterations
 
     def _result(self, attempt: Attempt) -> GridResult:

@@ -1,7 +1,7 @@
 """What is not our streams, but comes from a direction: a neighbour cell, or a tone.
 
-Its spatial covariance is learned in blocks of a few subcarriers, as V V^H beside the noise. The
-detector takes the columns of V for the channels of further streams, which whitens it.
+Its spatial covariance is learned in blocks of one coherence bandwidth, as V V^H beside the noise.
+The detector takes the columns of V for the channels of further streams, which whitens it.
 """
 
 import numpy as np
@@ -9,22 +9,16 @@ import numpy as np
 from ...kernels.messages import power
 from ...link.streams import Streams
 
-#: A block spans this share of the coherence bandwidth.
-BLOCK = 0.4
 #: An eigenvalue counts if it is this many times the largest that noise alone would give.
 SIGNIFICANT = 1.25
 
 
 def interferers_in(
-    streams: Streams,
-    residual: np.ndarray,
-    noise: np.ndarray | None,
-    count: int,
-    block: float = BLOCK,
+    streams: Streams, residual: np.ndarray, noise: np.ndarray | None, count: int, block: float = 1.0
 ) -> np.ndarray:
     """V [interferer, antenna, subcarrier] from a residual [antenna, symbol, subcarrier].
 
-    With no `noise` [antenna], the residual's weak directions give it.
+    A `block` is in coherence bandwidths. With no `noise` [antenna], the residual's weak directions give it.
     """
     antennas, _, subcarriers = residual.shape
     spread = max(streams.delays[1] - streams.delays[0], 0.02)

@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...kernels.messages import power
 from ...link.streams import Streams
 from .frame import GridFrame
-from .interference import BLOCK, interferers_in, strongest_directions
+from .interference import interferers_in, strongest_directions
 from .training import training_of
 
 #: One that keeps its own symbol timing, and comes through multipath, takes up several.
 MAX_INTERFERERS = 3
-#: As BLOCK, where there are only pilots to learn from.
-PILOT_BLOCK = 1.2
+#: Across this share of the coherence bandwidth, one direction describes even a strong interferer.
+NARROW = 0.4
 #: Neighbouring residuals are taken for interference if their squared coherence is this much above
 #: chance, and so is a subcarrier with this many times the median's power.
 COHERENT, OUTLIER = 0.04, 6.0
@@ -26,6 +26,8 @@ TONE, TONE_WIDTH = 4.0, 8
 #: The received symbols' strongest direction is an interferer's if it has this many times the power
 #: of the next, and this share of it lies among the directions that the pilots' residual shows.
 DOMINANT, AGREEMENT = 3.0, 0.6
+#: Or if it has this many times, and without it every stream's pilots keep under this share.
+LEADING, SWAMPED = 1.8, 0.7
 #: A direction with this share of the pilots' own power is half projected out of them.
 SPARED = 0.3
 
@@ -50,14 +52,13 @@ def search_pilots(
     if tones is not None:
         return _found(streams, grid, tones)
     suspect = _beyond_distortion(residual, frame.heard_pilots - residual)
-    rough = _coherent_part(frame, suspect, len(grid), PILOT_BLOCK)
+    rough = _coherent_part(frame, suspect, len(grid))
     if rough is None or len(grid) < 3:
         return None if rough is None else _found(streams, grid, rough)
 
     # Where an interferer outshouts all else, all the symbols show it better than the pilots do.
-    second, first = interferers_in(streams, grid, None, 2)[:, None]
+    first, dominant = _strongest(streams, grid, DOMINANT)
     direction = _unit(first)
-    dominant = power(first).sum(axis=1)[0] > DOMINANT * power(second).sum(axis=1)[0]
     dominant &= power((_unit(rough).conj() * direction).sum(axis=1)).sum(axis=0) > AGREEMENT
     if dominant.mean() > 0.5 and not trusted:
         return _found(streams, grid, np.concatenate([0 * rough[1:], first]), provisional=True)
@@ -69,10 +70,35 @@ def search_pilots(
 
 def search_data(frame: GridFrame, grid: np.ndarray, residual: np.ndarray) -> Interference | None:
     """`residual` is what detection leaves of all the symbols, at the frame's scale."""
-    interferers = _coherent_part(frame, residual, len(grid) - len(frame.streams.pilots), BLOCK)
+    interferers = _coherent_part(frame, residual, len(grid) - len(frame.streams.pilots))
     if interferers is None:
         return None
     return _found(frame.streams, grid, interferers)._replace(partial=True)
+
+
+def search_dominant(frame: GridFrame, grid: np.ndarray) -> Interference | None:
+    """One that outshouts all else, and that the estimate took for a part of every channel.
+
+    A strong user has a dominant direction too, but only its own pilots lie along that.
+    """
+    streams, training = frame.streams, training_of(frame.streams)
+    if len(grid) < 3 or streams.transmitters.max() == streams.transmitters.min():
+        return None
+    first, dominant = _strongest(streams, grid, LEADING)
+    if dominant.mean() < 0.5:
+        return None
+    others = np.zeros((_count(frame) - 1, *first.shape[1:]), np.complex64)
+    found = _found(streams, grid, np.concatenate([others, first]), provisional=True)
+    before, after = (
+        power(training.correlate(g)[0]).sum(axis=(1, 2, 3)) for g in (grid, found.heard)
+    )
+    return found if (after < SWAMPED * before).all() else None
+
+
+def _strongest(streams: Streams, grid: np.ndarray, factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """V of the received symbols' strongest direction, and [subcarrier] whether it is dominant."""
+    second, first = interferers_in(streams, grid, None, 2, NARROW)[:, None]
+    return first, power(first).sum(axis=1)[0] > factor * power(second).sum(axis=1)[0]
 
 
 def _count(frame: GridFrame) -> int:
@@ -113,7 +139,7 @@ def _tones(streams: Streams, grid: np.ndarray, count: int) -> np.ndarray | None:
     around = np.sort(windows)[:, TONE_WIDTH]
     if not (energy > TONE * around).any():
         return None
-    strongest = interferers_in(streams, grid, None, count)
+    strongest = interferers_in(streams, grid, None, count, NARROW)
     strongest[:-1] = 0
     return strongest * (energy > 1.5 * np.minimum(around, np.median(energy)))
 
@@ -124,14 +150,12 @@ def _beyond_distortion(residual: np.ndarray, predicted: np.ndarray) -> np.ndarra
     return residual - predicted * (error / np.maximum(np.abs(error) / MAX_DISTORTION, 1))
 
 
-def _coherent_part(
-    frame: GridFrame, residual: np.ndarray, dimensions: int, block: float
-) -> np.ndarray | None:
+def _coherent_part(frame: GridFrame, residual: np.ndarray, dimensions: int) -> np.ndarray | None:
     """V, if the residual [antenna, symbol, subcarrier] is not noise in that many `dimensions`."""
     if dimensions < 2 or not _is_coherent(residual, dimensions):
         return None
     residual = frame.to_antennas(residual.reshape(len(residual), -1)).reshape(residual.shape)
-    interferers = interferers_in(frame.streams, residual, None, _count(frame), block)
+    interferers = interferers_in(frame.streams, residual, None, _count(frame))
     return interferers if interferers.any() else None
 
 
