@@ -17,6 +17,19 @@ from contextlib import contextmanager
 from statistics import median
 from typing import Any
 
+_20_MHZ = {"sample_rate": 30.72e6, "ofdm.subcarriers": 1024, "ofdm.used": [[-306, -1], [1, 306]]}
+_20_MHZ |= {"ofdm.prefix": 72, "channel.taps": 56, "channel.decay": 12}
+_20_MHZ |= {"channel.early": 8, "channel.late": 8}
+_100_MHZ = {
+    "sample_rate": 122.88e6,
+    "ofdm.subcarriers": 4096,
+    "ofdm.used": [[-1638, -1], [1, 1638]],
+}
+_100_MHZ |= {"ofdm.prefix": 288, "channel.taps": 256, "channel.decay": 40}
+_100_MHZ |= {"channel.early": 16, "channel.late": 16}
+#: Wide profiles: the base of each, and its changes.
+WIDE = {"wide-64x8": ("testbed-64x8", _20_MHZ), "wide-16x4": ("testbed-16x4", _100_MHZ)}
+
 _WITH_SIMD_PATH = (
     "import sys; from gnuradio.mumimo import cli, kernels; kernels.use_simd_path(sys.argv.pop(1)); "
     "sys.exit(cli.main())"

@@ -1,7 +1,11 @@
-"""The BCJR against gr-trellis, an EP-QA-L iteration against sgemm, and the idle synchroniser."""
+"""The BCJR against gr-trellis, an EP-QA-L iteration against sgemm, and the idle synchroniser.
+
+To compare on AVX2, run `OPENBLAS_CORETYPE=Haswell kernels.py avx2`.
+"""
 
 from common import cpu_seconds, ratio  # isort: skip
 
+import sys
 from itertools import product
 from statistics import median
 
@@ -81,6 +85,8 @@ def synchroniser() -> None:
 
 
 if __name__ == "__main__":
+    if sys.argv[1:]:
+        kernels.use_simd_path(sys.argv[1])
     print(f"SIMD path: {kernels.simd_path()}")
     bcjr()
     iteration()

@@ -4,7 +4,7 @@ The other release makes the recordings. Times are the command's own `seconds`, s
 the start of Python. It takes about two minutes for each SIMD path.
 """
 
-from common import command, on_cores, ratio  # isort: skip
+from common import WIDE, command, on_cores, ratio  # isort: skip
 
 import argparse
 import tempfile
@@ -13,21 +13,16 @@ from statistics import median
 import numpy as np
 
 
-def settings(table: dict[str, object]) -> list[str]:
-    return [f"--set={key}={value}" for key, value in table.items()]
+def wide(name: str) -> list[object]:
+    base, settings = WIDE[name]
+    return ["--profile", base, *(f"--set={key}={value}" for key, value in settings.items())]
 
 
-WIDE_64X8 = {"sample_rate": 30.72e6, "ofdm.subcarriers": 1024, "ofdm.prefix": 72}
-WIDE_64X8 |= {"ofdm.used": [[-306, -1], [1, 306]], "channel.taps": 56, "channel.decay": 12}
-WIDE_64X8 |= {"channel.early": 8, "channel.late": 8}
-WIDE_16X4 = {"sample_rate": 122.88e6, "ofdm.subcarriers": 4096, "ofdm.prefix": 288}
-WIDE_16X4 |= {"ofdm.used": [[-1638, -1], [1, 1638]], "channel.taps": 256, "channel.decay": 40}
-WIDE_16X4 |= {"channel.early": 16, "channel.late": 16}
 #: Frames, and the flags of `simulate`.
 CASES = {
-    "testbed-16x4": (400, ["--profile", "testbed-16x4", "--snr", 10, "--impair", "testbed"]),
-    "wide-64x8": (16, ["--profile", "testbed-64x8", *settings(WIDE_64X8), "--snr", 10]),
-    "wide-16x4": (8, ["--profile", "testbed-16x4", *settings(WIDE_16X4), "--snr", 10]),
+    "testbed-16x4": (1000, ["--profile", "testbed-16x4", "--snr", 10, "--impair", "testbed"]),
+    "wide-64x8": (32, [*wide("wide-64x8"), "--snr", 10]),
+    "wide-16x4": (8, [*wide("wide-16x4"), "--snr", 10]),
     "paper-64x8": (400, ["--profile", "paper-64x8", "--ebn0", 10]),
 }
 

@@ -1,8 +1,11 @@
 """How the time and memory of a frame grow with antennas and with subcarriers."""
 
-from common import cpu_seconds  # isort: skip
+from common import WIDE, cpu_seconds, ratio  # isort: skip
 
+import sys
 import tracemalloc
+from collections.abc import Callable
+from functools import partial
 from statistics import median
 
 from gnuradio import mumimo
@@ -40,5 +43,31 @@ def main() -> None:
             )
 
 
+def for_each_element() -> None:
+    """An iteration's time for each (antenna, user, data element), against paper-64x8's.
+
+    An iteration is a quarter of what a frame of six takes longer than a frame of two. The SNR is
+    such that no user decodes, so that none of the work is spared.
+    """
+    jobs = {}
+    for name, (base, settings) in ({"paper-64x8": ("paper-64x8", {})} | WIDE).items():
+        profile = mumimo.load_profile(base, settings | {"modulation": "16qam"})
+        scenario = mumimo.Scenario(profile, 2, 1, aligned=True)
+        (frame,) = scenario.frames(1)
+        decode = partial(scenario.receiver(early_stop=False).decode, frame.samples)
+        assert decode(iterations=6).iterations == 6
+        jobs[name] = decode, profile.antennas * profile.users * profile.data_symbols
+
+    def nanoseconds(decode: Callable, elements: int) -> float:
+        repeats = max(4_000_000 // elements, 1)
+        short, long = (cpu_seconds(partial(decode, iterations=n), repeats) for n in (2, 6))
+        return 1e9 * (long - short) / 4 / elements
+
+    rounds = [{name: nanoseconds(*job) for name, job in jobs.items()} for _ in range(9)]
+    for name in jobs:
+        against = ratio((times[name], times["paper-64x8"]) for times in rounds)
+        print(f"{name}: {median(times[name] for times in rounds):.2f} ns, {against}")
+
+
 if __name__ == "__main__":
-    main()
+    for_each_element() if "--elements" in sys.argv else main()

@@ -248,8 +248,10 @@ PAGES = [
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path.name)
 def test_the_manuals_examples(cli, page):
     """`console` and `python` blocks run in order; one that a comment names is saved as a file."""
-    for kind, code in re.findall(r"```(python|console|toml)\n(.*?)```", page.read_text(), re.S):
-        if kind == "toml" or re.match(r"# \S+\.py\n", code):
+    for kind, code in re.findall(
+        r"```(python|console|toml|jsonl)\n(.*?)```", page.read_text(), re.S
+    ):
+        if kind in ("toml", "jsonl") or re.match(r"# \S+\.py\n", code):
             (cli.folder / code.split()[1]).write_text(code)
         elif kind == "python":
             python("-c", code, folder=cli.folder)

@@ -125,16 +125,15 @@ class _Decoding:
             self._advance(plain, options.iterations, after_each)
             return self._result(plain)
 
-        chosen = None
+        tried = []
         for attempt in self._attempts(plain):
             failing = self._failing()
             if self._advance(attempt, TRIAL_ITERATIONS - attempt.rule.iterations, after_each):
                 return self._result(attempt)
-            helped = attempt is not plain and self._failing() < failing
-            chosen = attempt if helped or chosen in (None, plain) else chosen
-            if helped:
+            tried.append(attempt)
+            if attempt is not plain and self._failing() < failing:
                 break
-        assert chosen is not None
+        chosen = min(tried, key=lambda attempt: attempt.rule.doubt)
         if self._advance(chosen, options.iterations, after_each) or chosen is plain:
             return self._result(chosen)
         # What looked like interference may have been fading that the pilots could not follow.

@@ -41,6 +41,8 @@ class StoppingRule:
         self.converged = self.stalled = self.diverged = False
         #: The last iterate if it is plausible, or else the plausible one with the least doubt.
         self.choice: Iterate | None = None
+        #: Of the latest iterate: how far its decoders are from being sure.
+        self.doubt = math.inf
         self._best: Iterate | None = None
         self._least_doubt = self._errors = math.inf
         self._llr: np.ndarray | None = None
@@ -68,6 +70,7 @@ class StoppingRule:
 
     def _judge(self, iterate: Iterate) -> None:
         doubt = self._judge_by_crc(iterate) if self._has_crc else self._judge_by_llrs(iterate)
+        self.doubt = doubt
         if self.converged:  # the decisions vouch for the estimate, so none is made
             self.choice = self._best = iterate
             self._least_doubt = doubt

@@ -18,8 +18,8 @@ from .separation import Separation
 from .subbands import subbands_of
 from .training import training_of
 
-#: In `refine`: steps on the prior, and then passes over the pilots' residual.
-PRIOR_STEPS, PILOT_PASSES = 2, 2
+#: In `refine`: steps on the prior, and the SNR over which the pilots' residual needs a second pass.
+PRIOR_STEPS, CLEAN_SNR = 2, 4.0
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,10 @@ class GridEstimator:
     def refine(self) -> None:
         """Learn the prior from the pilots, and take each stream's partners out of them."""
         self._solve(*self._start, prior_steps=PRIOR_STEPS)
-        coupled = self._training.partners or self._interferers is not None
-        for _ in range(PILOT_PASSES if coupled or self.response.basis.shape[2] > 1 else 0):
+        passes = int(bool(self._training.partners) or self.response.basis.shape[2] > 1)
+        if self._interferers is not None or (passes and self._snr().max() > CLEAN_SNR):
+            passes = 2
+        for _ in range(passes):
             self.prior.learn(self._statistics)
             basis, rows = self._pilot_basis(), self._training.rows
             evidence, weight = self._on_pilots().messages(

@@ -18,7 +18,8 @@ def interferers_in(
 ) -> np.ndarray:
     """V [interferer, antenna, subcarrier] from a residual [antenna, symbol, subcarrier].
 
-    A `block` is in coherence bandwidths. With no `noise` [antenna], the residual's weak directions give it.
+    A `block` is in coherence bandwidths. With no `noise` [antenna], the residual's weak directions
+    give it.
     """
     antennas, _, subcarriers = residual.shape
     spread = max(streams.delays[1] - streams.delays[0], 0.02)
