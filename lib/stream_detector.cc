@@ -7,6 +7,12 @@ namespace gr::mumimo
 namespace
 {
 
+/// The place of subcarrier k in a tiled array with this many rows.
+constexpr Index tiled(Index rows, Index antennas, Index row, Index m, Index k)
+{
+    return ((k / tile * rows + row) * antennas + m) * tile + k % tile;
+}
+
 /// One vector of subcarriers of the channel.
 class ChannelSlice
 {
@@ -61,6 +67,7 @@ MUMIMO_FLATTEN void match_slice(const MatchStreams job, ChannelSlice& slice, Ind
     const Index streams = job.channel.streams, antennas = job.channel.antennas;
     const Index symbols = job.channel.symbols, subcarriers = job.channel.subcarriers;
     const Index segments = job.channel.segments, count = left<whole>(subcarriers, k);
+    const Index ahead = symbols * antennas * tile;
     Complex* whitened = complex_store.get((streams + symbols) * antennas); // conj(W) / tau
     Complex* cleaned = whitened + streams * antennas;                      // [symbol, antenna]
     Real* energy = real_store.get(3 * streams);
@@ -95,13 +102,13 @@ MUMIMO_FLATTEN void match_slice(const MatchStreams job, ChannelSlice& slice, Ind
                 influence += fed_back_energy[n] * variance(n);
             }
             const Real weight = 1 / tau;
-            store(job.weight + (g * antennas + m) * subcarriers + k, weight, count);
+            store(job.weight + tiled(segments, antennas, g, m, k), weight, count);
             for (Index t = 0; t < length; ++t) {
-                const Index at = (m * symbols + first + t) * subcarriers + k;
-                prefetch(job.received, at + lanes);
+                const Index at = tiled(symbols, antennas, first + t, m, k);
+                prefetch(job.received, at + ahead);
                 Complex y = load(job.received + at, count);
                 if (job.residual) {
-                    prefetch(job.residual, at + lanes);
+                    prefetch(job.residual, at + ahead);
                     const Complex residual = load(job.residual + at, count);
                     y += residual * influence;
                     residual_energy += norm(residual);
@@ -146,6 +153,7 @@ MUMIMO_FLATTEN void message_slice(const ModeMessages job, ChannelSlice& slice, I
     const Index streams = job.channel.streams, antennas = job.channel.antennas;
     const Index symbols = job.channel.symbols, subcarriers = job.channel.subcarriers;
     const Index segments = job.channel.segments, count = left<whole>(subcarriers, k);
+    const Index ahead = symbols * antennas * tile;
     const Index modes = job.new_count;
     Complex* gradient = gradient_store.zeros(streams * modes * antennas);
     Complex* mean = complex_store.get(streams * (symbols + streams + 1) + symbols);
@@ -178,8 +186,7 @@ MUMIMO_FLATTEN void message_slice(const ModeMessages job, ChannelSlice& slice, I
         const Complex* response = slice.response(g);
         for (Index m = 0; m < antennas; ++m) {
             const auto channel_of = [&](Index n) { return response[m * streams + n]; };
-            prefetch(job.weight, (g * antennas + m) * subcarriers + k + lanes);
-            const Real weight = load(job.weight + (g * antennas + m) * subcarriers + k, count);
+            const Real weight = load(job.weight + tiled(segments, antennas, g, m, k), count);
             Real leverage{}, seen{};
             dot_products(
                 streams, uncertain, channel_of,
@@ -192,8 +199,8 @@ MUMIMO_FLATTEN void message_slice(const ModeMessages job, ChannelSlice& slice, I
                 length, streams, channel_of,
                 [&](Index t, Index n) { return mean[t * streams + n]; },
                 [&](Index t, Complex predicted) {
-                    const Index at = (m * symbols + first + t) * subcarriers + k;
-                    prefetch(job.cleaned, at + lanes);
+                    const Index at = tiled(symbols, antennas, first + t, m, k);
+                    prefetch(job.cleaned, at + ahead);
                     const Complex residual = (load(job.cleaned + at, count) - predicted) * weight;
                     store(job.residual + at, residual, count);
                     conj_residual[t] = conj(residual);

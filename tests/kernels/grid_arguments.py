@@ -2,6 +2,7 @@ import numpy as np
 from random_arrays import RandomArrays
 
 from gnuradio.mumimo import Natural
+from gnuradio.mumimo.kernels.tiles import TILE
 
 
 class Arguments(RandomArrays):
@@ -9,21 +10,28 @@ class Arguments(RandomArrays):
 
     def moving_channel(self):
         ends, self.Q, self.R = self.ends(), self.Q // 2, 1 + self.L % 3
+        self.Z, self.W = -(-self.S // TILE), TILE
         return ends, self.complex("NQMS"), self.real("NGQ", -1, 1)
 
     def match_streams(self):
         channel = *self.moving_channel(), self.real("NGM", 0, 0.2), self.real("M")
-        state = self.gaussian("NTS"), self.complex("NTS"), self.complex("MTS")
-        outputs = self.real("GMS"), self.complex("GNNS"), self.complex("NTS")
-        return *channel, self.complex("MTS"), *state[:2], state[2] if self.N % 3 else None, *outputs
+        state = self.gaussian("NTS"), self.complex("NTS"), self.complex("ZTMW")
+        outputs = self.real("ZGMW"), self.complex("GNNS"), self.complex("NTS")
+        return (
+            *channel,
+            self.complex("ZTMW"),
+            *state[:2],
+            state[2] if self.N % 3 else None,
+            *outputs,
+        )
 
     def mode_messages(self):
         channel = *self.moving_channel(), self.real("NGR", -1, 1), self.real("NRQ", -1, 1)
         root = self.complex("GNNS") / 8
         covariance = np.einsum("gnik,gjik->gnjk", root, root.conj()).copy()
-        inputs = self.real("M"), self.real("GMS"), self.complex("MTS"), self.complex("NTS")
+        inputs = self.real("M"), self.real("ZGMW"), self.complex("ZTMW"), self.complex("NTS")
         evidence = Natural(self.real("NRS"), self.complex("NRMS"))
-        return *channel, *inputs, covariance, evidence, self.complex("MTS"), self.real("2GM")
+        return *channel, *inputs, covariance, evidence, self.complex("ZTMW"), self.real("2GM")
 
     def solve_delays(self):
         self.D = min(self.L, 20)

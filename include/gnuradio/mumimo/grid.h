@@ -9,6 +9,9 @@
 namespace gr::mumimo
 {
 
+/// A tiled array is [subcarrier / tile, symbol or segment, antenna, subcarrier % tile].
+constexpr Index tile = 16;
+
 struct MovingChannel {
     Index streams, count, antennas, subcarriers, symbols, segments;
     const std::int32_t* ends; // [segment]: the symbol after each, rising to `symbols`
@@ -21,11 +24,11 @@ struct MatchStreams {
     MovingChannel channel;
     const float* variance;  // [stream, segment, antenna]: of the channel estimate
     const float* noise;     // [antenna]
-    const Sample* received; // [antenna, symbol, subcarrier]
+    const Sample* received; // tiled
     GaussiansIn belief;     // [stream, symbol, subcarrier]
     const Sample* fed_back; // likewise: the symbols that the estimate used
     Sample* residual;       // as `received`, or null. Replaced by the corrected `received`.
-    float* weight;          // [segment, antenna, subcarrier]: 1 / tau
+    float* weight;          // tiled: 1 / tau
     Sample* gram;           // [segment, stream, stream, subcarrier]; only the lower triangle
     Sample* matched;        // [stream, symbol, subcarrier]
 };
@@ -39,7 +42,7 @@ struct ModeMessages {
     const float* change;         // [stream, new mode, mode]: the old estimate in the new basis
     const float* antenna_weight; // [antenna]: how precision is shared among antennas
     const float* weight;         // from MatchStreams
-    const Sample* cleaned;       // [antenna, symbol, subcarrier]
+    const Sample* cleaned;       // tiled
     const Sample* mean;          // [stream, symbol, subcarrier]
     const Sample* covariance;    // [segment, stream, stream, subcarrier], summed over symbols
     float* precision;            // [stream, new mode, subcarrier]

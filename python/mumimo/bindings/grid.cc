@@ -9,11 +9,12 @@ namespace gr::mumimo
 namespace
 {
 
-/// The axis T must be known.
+/// The axes T and Z (tiles) must be known.
 MovingChannel channel_of(Arguments& a, Array ends, Array modes, Array basis)
 {
     const auto* values = a.in<Sample>(modes, "modes", "NQMS");
     const auto* weights = a.in<float>(basis, "basis", "NGQ");
+    require(a['W'] == tile && a['Z'] == (a['S'] + tile - 1) / tile, "tiles must cover the band");
     return {a['N'], a['Q'], a['M'], a['S'], a['T'], a['G'], segment_ends(a, ends), values, weights};
 }
 
@@ -22,13 +23,13 @@ void match_streams(Array ends, Array modes, Array basis, Array variance, Array n
                    Array weight, Array gram, Array matched)
 {
     Arguments a;
-    const auto* samples = a.in<Sample>(received, "received", "MTS");
+    const auto* samples = a.in<Sample>(received, "received", "ZTMW");
     a.run(MatchStreams{channel_of(a, ends, modes, basis), a.in<float>(variance, "variance", "NGM"),
                        a.in<float>(noise, "noise", "M"), samples,
                        a.gaussians(belief, "belief", "NTS"),
                        a.in<Sample>(fed_back, "fed_back", "NTS"),
-                       residual.is_none() ? nullptr : a.out<Sample>(residual, "residual", "MTS"),
-                       a.out<float>(weight, "weight", "GMS"), a.out<Sample>(gram, "gram", "GNNS"),
+                       residual.is_none() ? nullptr : a.out<Sample>(residual, "residual", "ZTMW"),
+                       a.out<float>(weight, "weight", "ZGMW"), a.out<Sample>(gram, "gram", "GNNS"),
                        a.out<Sample>(matched, "matched", "NTS")});
 }
 
@@ -37,14 +38,14 @@ void mode_messages(Array ends, Array modes, Array basis, Array new_basis, Array 
                    Pair evidence, Array residual, Array misfit)
 {
     Arguments a;
-    const auto* samples = a.in<Sample>(cleaned, "cleaned", "MTS");
+    const auto* samples = a.in<Sample>(cleaned, "cleaned", "ZTMW");
     const auto* projection = a.in<float>(new_basis, "new_basis", "NGR");
     a.run(ModeMessages{
         channel_of(a, ends, modes, basis), a['R'], projection, a.in<float>(change, "change", "NRQ"),
-        a.in<float>(antenna_weight, "antenna_weight", "M"), a.in<float>(weight, "weight", "GMS"),
+        a.in<float>(antenna_weight, "antenna_weight", "M"), a.in<float>(weight, "weight", "ZGMW"),
         samples, a.in<Sample>(mean, "mean", "NTS"), a.in<Sample>(covariance, "covariance", "GNNS"),
         a.out<float>(evidence[0], "evidence", "NRS"),
-        a.out<Sample>(evidence[1], "evidence", "NRMS"), a.out<Sample>(residual, "residual", "MTS"),
+        a.out<Sample>(evidence[1], "evidence", "NRMS"), a.out<Sample>(residual, "residual", "ZTMW"),
         a.out<float>(misfit, "misfit", "2GM")});
 }
 

@@ -2,13 +2,15 @@
 
 Indices are n and j for stream, m for antenna, t for symbol, k for subcarrier, q and r for time
 mode, and g for segment: a run of symbols, up to one of `ends`, in which the channel is
-w[n, g, m, k] = sum_q basis[n, g, q] modes[n, q, m, k].
+w[n, g, m, k] = sum_q basis[n, g, q] modes[n, q, m, k]. `received`, `cleaned`, `residual` and
+`weight` of the first two kernels come in tiles.
 """
 
 import numpy as np
 
 from .messages import Gaussian, Natural, power
 from .plain_detection import segments
+from .tiles import grid_of, put_tiles
 
 
 def match_streams(
@@ -29,18 +31,22 @@ def match_streams(
 
     `residual` [m, t, k] is None before any feedback. It is replaced by the corrected samples.
     """
-    lower = np.tri(len(modes), dtype=bool)
+    lower, subcarriers = np.tri(len(modes), dtype=bool), modes.shape[3]
+    y, weights = grid_of(received, subcarriers), grid_of(weight, subcarriers)
     for g, rows in enumerate(segments(ends)):
         w, nu = np.einsum("nq,nqmk->nmk", basis[:, g], modes), variance[:, g]
-        weight[g] = 1 / (noise[:, None] + nu.T @ belief.energy[:, rows].mean(axis=1))
-        gram[g, lower] = np.einsum("nmk,mk,jmk->njk", w.conj(), weight[g], w)[lower]
-        cleaned, self_bias = received[:, rows], 0
+        weights[:, g] = 1 / (noise[:, None] + nu.T @ belief.energy[:, rows].mean(axis=1))
+        gram[g, lower] = np.einsum("nmk,mk,jmk->njk", w.conj(), weights[:, g], w)[lower]
+        self_bias = 0
         if residual is not None:
-            influence = nu.T @ power(belief.mean[:, rows]).mean(axis=1)
-            self_bias = (nu @ power(residual[:, rows]).mean(axis=1))[:, None]
-            residual[:, rows] = cleaned = cleaned + residual[:, rows] * influence[:, None]
-        filtered = np.einsum("nmk,mk,mtk->ntk", w.conj(), weight[g], cleaned)
+            s = grid_of(residual, subcarriers)[:, rows]
+            self_bias = (nu @ power(s).mean(axis=1))[:, None]
+            y[:, rows] += s * (nu.T @ power(belief.mean[:, rows]).mean(axis=1))[:, None]
+        filtered = np.einsum("nmk,mk,mtk->ntk", w.conj(), weights[:, g], y[:, rows])
         matched[:, rows] = filtered - fed_back[:, rows] * self_bias
+    put_tiles(weight, weights)
+    if residual is not None:
+        put_tiles(residual, y)
 
 
 def mode_messages(
@@ -64,13 +70,14 @@ def mode_messages(
     gives the old estimate in the new basis, about which the likelihood is expanded.
     """
     precision, weighted = np.zeros_like(evidence.precision), np.zeros_like(evidence.weighted)
+    y, weights = (grid_of(tiles, modes.shape[3]) for tiles in (cleaned, weight))
     for g, rows in enumerate(segments(ends)):
         w, x = np.einsum("nq,nqmk->nmk", basis[:, g], modes), mean[:, rows]
-        channel_covariance = np.einsum("jmk,jnk,mk->nmk", w, covariance[g], weight[g])
+        channel_covariance = np.einsum("jmk,jnk,mk->nmk", w, covariance[g], weights[:, g])
         leverage = (channel_covariance * w.conj()).real.sum(axis=0) / x.shape[1]
-        free_weight = weight[g] * (1 - leverage).clip(0)
-        s = (cleaned[:, rows] - np.einsum("nmk,ntk->mtk", w, x)) * weight[g][:, None]
-        residual[:, rows] = s
+        free_weight = weights[:, g] * (1 - leverage).clip(0)
+        s = (y[:, rows] - np.einsum("nmk,ntk->mtk", w, x)) * weights[:, g, None]
+        y[:, rows] = s
         misfit[:, g] = power(s).sum(axis=(1, 2)), x.shape[1] * free_weight.sum(axis=1)
         gradient = np.einsum("mtk,ntk->nmk", s, x.conj()) - channel_covariance
         curvature = power(x).sum(axis=1) * (free_weight / antenna_weight[:, None]).mean(axis=0)
@@ -78,6 +85,7 @@ def mode_messages(
         precision += np.einsum("nr,nk->nrk", new_basis[:, g] ** 2, curvature)
     weighted += np.einsum("nrk,m,nrq,nqmk->nrmk", precision, antenna_weight, change, modes)
     evidence.precision[:], evidence.weighted[:] = precision, weighted
+    put_tiles(residual, y)
 
 
 def solve_delays(

@@ -84,6 +84,7 @@ class Decoder:
         self.has_decoded = False
         self._llr: dict[int, np.ndarray] = {}
         self._gathered: dict[int, Natural] = {}
+        self._final: dict[int, tuple[Gaussian, Gaussian]] = {}  # of codes that are done
         self._latest: Natural | None = None
 
     @property
@@ -142,9 +143,14 @@ class Decoder:
         return Symbols(evidence, from_code, belief, self._prior_planes)
 
     def _moments(self, index: int, evidence: Natural, coded: bool) -> tuple[Gaussian, Gaussian]:
+        if coded and index in self._final:
+            return self._final[index]
         own, words = self._gather(index, evidence), self.streams.code_words[index]
         if coded:
-            return moments(own, self.codes[index].extrinsic())
+            both = moments(own, self.codes[index].extrinsic())
+            if all(self.codes[index].done):
+                self._final[index] = both = both[0], both[0]
+            return both
         belief = Gaussian.empty(words.elements.shape)
         kernels.symbol_beliefs(words.constellation.bits, own, belief)
         return Gaussian.centred(words.elements.shape), belief

@@ -119,7 +119,7 @@ class _Decoding:
 
     def _iterate(self, after_each: Callable[[GridResult], None] | None) -> GridResult:
         options, plain = self._options, self._attempt()
-        if plain.easy and options.early_stop and self._advance(plain, 1, after_each):
+        if plain.easy and self._advance(plain, 1, after_each):
             return self._result(plain)
         if not options.reject_interference:
             self._advance(plain, options.iterations, after_each)

@@ -151,7 +151,7 @@ class GridEstimator:
         parts = channel.basis[:, rows], channel.variance[:, rows], self._pilot_segments
         separation.match(MovingChannel(channel.modes, *parts), sent)
         separation.separate(sent, for_feedback=True)
-        separation.weight *= self._training.energy.any(axis=0)[:, None]
+        separation.heed_only(self._training.energy.any(axis=0))
         return separation
 
     def _solve(

@@ -11,6 +11,8 @@ from ...link.streams import Streams
 
 #: An eigenvalue counts if it is this many times the largest that noise alone would give.
 SIGNIFICANT = 1.25
+#: Larger covariances give their strongest directions by a few steps of subspace iteration.
+EXACT_SIZE, SUBSPACE_STEPS = 16, 3
 
 
 def interferers_in(
@@ -49,6 +51,12 @@ def interferers_in(
 def strongest_directions(blocks: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Of X X^H for X [block, antenna, sample]: eigenvalues [block, count], and their vectors."""
     adjoint = np.ascontiguousarray(blocks.conj().swapaxes(1, 2))
+    if min(blocks.shape[1:]) > EXACT_SIZE:
+        basis = np.random.default_rng(0).standard_normal((blocks.shape[1], count + 2), np.float32)
+        for _ in range(SUBSPACE_STEPS):
+            basis = np.linalg.qr(blocks @ (adjoint @ basis.astype(np.complex64)))[0]
+        values, vectors = strongest_directions(basis.conj().swapaxes(1, 2) @ blocks, count)
+        return values, basis @ vectors
     if blocks.shape[1] <= max(blocks.shape[2], count):
         values, vectors = np.linalg.eigh(blocks @ adjoint)
         return values[:, -count:].clip(0), vectors[..., -count:]

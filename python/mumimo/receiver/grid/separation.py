@@ -5,6 +5,7 @@ import numpy as np
 from ... import kernels
 from ...kernels.memory import empty
 from ...kernels.messages import Gaussian, Natural
+from ...kernels.tiles import empty_tiles, grid_of, put_tiles
 from .channel import MovingChannel
 
 
@@ -29,9 +30,12 @@ class Separation:
     def __init__(
         self, received: np.ndarray, noise: np.ndarray, interferers: np.ndarray | None
     ) -> None:
-        self._received, self._noise, self.interferers = received, noise, interferers
+        self._noise, self.interferers = noise, interferers
+        antennas, symbols, self._subcarriers = received.shape
+        tiles = empty_tiles(symbols, antennas, self._subcarriers, np.complex64)
+        self._received = put_tiles(tiles, received)
         self._extra = 0 if interferers is None else len(interferers)
-        #: (y - W mu) / tau, since the latest `messages`.
+        #: (y - W mu) / tau, in tiles, since the latest `messages`.
         self.residual: np.ndarray | None = None
         #: [2, antenna]: the energy of the data's residual, and what the model expects of it.
         self.misfit = np.ones((2, len(noise)), np.float32)
@@ -49,8 +53,8 @@ class Separation:
         #: [segment, antenna]: about 1 / tau.
         self.typical_weight = 1 / (self._noise + variance.sum(axis=0))
         belief = _with_unknown(belief, extra)
-        streams, (antennas, _, subcarriers) = len(self._modes), self._received.shape
-        self.weight = empty((len(segments.ends), antennas, subcarriers), np.float32)
+        streams, antennas, subcarriers = len(self._modes), len(self._noise), self._subcarriers
+        self._weight = empty_tiles(len(segments.ends), antennas, subcarriers, np.float32)
         self._gram = empty((len(segments.ends), streams, streams, subcarriers), np.complex64)
         self._matched = empty(belief.mean.shape, np.complex64)
         kernels.match_streams(
@@ -63,7 +67,7 @@ class Separation:
             belief,
             belief.mean if self._mean is None else self._mean,
             self.residual,
-            self.weight,
+            self._weight,
             self._gram,
             self._matched,
         )
@@ -83,6 +87,11 @@ class Separation:
             self._covariance,
         )
         return Natural(extrinsic.precision[:streams], extrinsic.weighted[:streams])
+
+    def heed_only(self, heeded: np.ndarray) -> None:
+        """Leave out of the next `messages` all but these elements [segment, subcarrier]."""
+        mask = empty_tiles(len(heeded), 1, self._subcarriers, np.float32)
+        self._weight *= put_tiles(mask, heeded[None])
 
     def symbol_precision(self) -> np.ndarray:
         """[stream, symbol]: roughly what each symbol tells of the channel."""
@@ -104,7 +113,7 @@ class Separation:
         lengths = (segments.means > 0).sum(axis=1, dtype=np.float32)
         antenna_weight = lengths @ self.typical_weight / lengths.sum()
 
-        total, (antennas, _, subcarriers) = streams + extra, self._received.shape
+        total, antennas, subcarriers = streams + extra, len(self._noise), self._subcarriers
         evidence = Natural(
             empty((total, new.shape[2], subcarriers), np.float32),
             empty((total, new.shape[2], antennas, subcarriers), np.complex64),
@@ -120,7 +129,7 @@ class Separation:
             _padded(new, extra),
             _padded(change, extra),
             antenna_weight,
-            self.weight,
+            self._weight,
             cleaned,
             self._mean,
             self._covariance,
@@ -142,19 +151,21 @@ class Separation:
         Their symbols are `sent`, or else as they were separated.
         """
         assert self.residual is not None and self._mean is not None
-        lengths = np.diff(self.channel.segments.ends, prepend=0)
-        left = self.residual / (
-            self.weight.repeat(lengths, axis=0).swapaxes(0, 1) + np.float32(1e-20)
+        ends, modes = self.channel.segments.ends.tolist(), self._modes
+        left, weight = (
+            grid_of(tiles, self._subcarriers) for tiles in (self.residual, self._weight)
         )
-        for index in range(-self._extra, 0):
-            left += self._modes[index, 0, :, None] * self._mean[index]
-        if sent is not None:
-            errors = self._mean[: len(sent)] - sent
-            for g, rows in enumerate(
-                map(slice, self.channel.segments.ends - lengths, self.channel.segments.ends)
-            ):
-                response = np.einsum(
-                    "nq,nqmk->kmn", self._basis[: len(sent), g], self.channel.modes
+        restored = self._mean.copy()  # what goes back into the residual
+        restored[: len(self.channel.modes)] -= (
+            restored[: len(self.channel.modes)] if sent is None else sent
+        )
+        for g, rows in enumerate(map(slice, [0, *ends], ends)):
+            left[:, rows] *= 1 / (weight[:, g, None] + np.float32(1e-20))
+            if sent is not None or self._extra:
+                flat = self._basis[:, g, None] @ modes.view(np.float32).reshape(
+                    *modes.shape[:2], -1
                 )
-                left[:, rows] += (response @ errors[:, rows].transpose(2, 0, 1)).transpose(1, 2, 0)
+                response = flat.view(np.complex64).reshape(len(modes), *modes.shape[2:]).T
+                added = np.ascontiguousarray(response) @ restored[:, rows].transpose(2, 0, 1).copy()
+                left[:, rows] += added.transpose(1, 2, 0)
         return left
