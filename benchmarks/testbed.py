@@ -8,7 +8,7 @@ import math
 TESTBED = "--impair=testbed"
 IDEAL = [f"--impair={key}=0" for key in ("gap", "common_offset", "user_offset", "user_delay", "dc")]
 #: At 2.4 GHz and 15 kHz, 5 ppm are 0.8 subcarrier and 1 ppm is 0.16.
-AT_ONCE = ["common_offset=0.8", "user_offset=0.08,-0.08,0.03,-0.03", "clock_ppm=20", "tone_db=10"]
+AT_ONCE = ["common_offset=0.8", "user_offset=[0.08,-0.08,0.03,-0.03]", "clock_ppm=20", "tone_db=10"]
 #: The profile, an SNR near the answer, and the flags.
 LINKS = {
     "sensitivity": {
