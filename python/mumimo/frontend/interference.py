@@ -20,6 +20,8 @@ MAX_BEAMS = 64
 NOTCH_LEVEL = 10
 #: A beam is kept if its preamble has this share of the best beam's coherence.
 KEPT_SHARE = 0.5
+#: A beam with this many times the median one's power may hold an interferer.
+STRONG = 4
 
 
 def levelled(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +67,25 @@ def _eigenbeams(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return samples @ vectors, vectors, powers
 
 
+def _flattened(samples: np.ndarray, powers: np.ndarray, taps: int) -> np.ndarray | None:
+    """With the two strongest directions of each sub-band turned down to below the third.
+
+    An interferer with echoes fills many beams of the whole band, but few of a narrow one. This is
+    None if the whole band's beam `powers` show nothing strong.
+    """
+    length, antennas = samples.shape
+    bands = min(taps, length // (4 * antennas))
+    if bands < 2 or antennas < 4 or powers[-1] < STRONG * powers[antennas // 2]:
+        return None
+    width = scipy.fft.next_fast_len(-(-length // bands))
+    spectrum = scipy.fft.fft(samples, bands * width, axis=0).reshape(bands, width, antennas)
+    values, vectors = np.linalg.eigh(spectrum.conj().swapaxes(1, 2) @ spectrum)
+    cuts = 1 - (values[:, -3:-2].clip(0) / (values[:, -2:] + 1e-30)) ** 0.75
+    strongest = vectors[..., -2:]
+    spectrum -= (spectrum @ strongest * cuts[:, None]) @ strongest.conj().swapaxes(1, 2)
+    return np.ascontiguousarray(scipy.fft.ifft(spectrum.reshape(-1, antennas), axis=0)[:length])
+
+
 class BeamSearch:
     def __init__(self, profile: Profile, acquisition: Acquisition) -> None:
         self._profile, self._acquisition = profile, acquisition
@@ -87,9 +108,12 @@ class BeamSearch:
     def peaks(self, samples: np.ndarray) -> list[tuple[int, float]]:
         """(index in `samples`, metric) of the likeliest preambles, in order."""
         acquisition, half = self._acquisition, self._acquisition.span // 2
-        coherence = self._preamble_coherence(
-            _eigenbeams(notched(self._lent(samples), self._profile)[0])[0]
-        )
+        clean = notched(self._lent(samples), self._profile)[0]
+        eigenbeams, _, powers = _eigenbeams(clean)
+        coherence = self._preamble_coherence(eigenbeams)
+        if (flat := _flattened(clean, powers, self._profile.channel.taps)) is not None:
+            other = self._preamble_coherence(_eigenbeams(flat)[0])
+            coherence = max(coherence, other, key=lambda each: power(each).sum(axis=1).max())
         # Each beam adds 1 by chance. They add in power, as each may hold a user of its own.
         metric = power(coherence).sum(axis=1) * (acquisition.run - 1) * acquisition.span
         beams = len(self._antennas)
@@ -110,6 +134,8 @@ class BeamSearch:
         begin = index - acquisition.reach
         window = np.ascontiguousarray(beams[begin : begin + acquisition.window, kept])
         lock = acquisition.lock(window, first + begin)
+        if (flat := _flattened(clean, powers, self._profile.channel.taps)) is not None:
+            lock = self._best_nearby(flat, first, begin) or lock
         if lock is None:
             return None
         lock = lock._replace(
@@ -123,6 +149,17 @@ class BeamSearch:
         weights = np.zeros((self._profile.antennas, int(kept.sum())), np.complex64)
         weights[self._antennas] = gains[:, None] * vectors[:, kept]
         return lock._replace(interfered=True, combiner=weights.conj() if lock.mirrored else weights)
+
+    def _best_nearby(self, samples: np.ndarray, first: int, begin: int) -> Lock | None:
+        """From three windows, since an interferer's own prefixes may have moved the peak."""
+        acquisition, step = self._acquisition, 3 * self._acquisition.reach // 2
+        locks = (
+            acquisition.lock(samples[start : start + acquisition.window], first + start)
+            for start in (begin, begin - step, begin + step)
+            if 0 <= start <= len(samples) - acquisition.window
+        )
+        matched = [lock for lock in locks if lock and lock.matched]
+        return max(matched, key=lambda lock: lock.coherence, default=None)
 
     def _lent(self, samples: np.ndarray) -> np.ndarray:
         whole = len(self._antennas) == samples.shape[1]

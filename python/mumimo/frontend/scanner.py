@@ -257,7 +257,10 @@ class Scanner:
         lock = self._beams.lock(self._read(first, end), first, position - first)
         if lock is None or not lock.matched:
             return plain if plain and plain.score > 2 and plain.repetition > 0.25 else None
-        return plain if plain and not (lock.interfered or lock.tonal or lock.divided) else lock
+        if not plain or lock.interfered or lock.tonal or lock.divided:
+            return lock
+        # An interferer's own prefixes can mislead the timing.
+        return lock if lock.score > 1.5 * plain.score and lock.start != plain.start else plain
 
     def _search_beams(self, position: int, end: int) -> Search:
         """Interference can hide a frame from the scan."""
