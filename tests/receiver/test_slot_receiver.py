@@ -91,6 +91,17 @@ def test_overlapping_users_from_samples_of_unknown_start_delay_and_offset(seed):
     assert got == sent
 
 
+@pytest.mark.parametrize("prefixes", [1.3, 2.2])
+def test_an_echo_after_the_prefix_is_used(prefixes):
+    grants = [{"rnti": n, "mcs": 20, "dmrs_ports": [n]} for n in (0, 1)]
+    random, profile = np.random.default_rng(6), cell(24, grants=grants)
+    blocks = random_blocks(random, profile.grants)
+    sent = NrTransmitter(profile).grid(blocks)
+    echo = sent * np.exp(-2j * np.pi * prefixes * 144 / 2048 * profile.carrier.frequencies)
+    grid = sum(through_a_flat_channel(random, path, 4, 15) for path in (sent, echo))
+    assert SlotReceiver(profile).decode(grid).packets == blocks
+
+
 def test_what_is_measured_is_true():
     random, profile = np.random.default_rng(1), cell(12, grants=[{"rnti": 1, "mcs": 9}])
     sent = NrTransmitter(profile).grid(random_blocks(random, profile.grants))

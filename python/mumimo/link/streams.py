@@ -38,6 +38,8 @@ class Streams:
     is_data: np.ndarray  # [stream, symbol, subcarrier], bool
     transmitters: np.ndarray  # [stream]: streams with one number share an oscillator and a place
     code_words: tuple[CodeWords, ...]
+    #: Beyond `delays`, the pilots can still tell paths apart up to this one.
+    latest_echo: float = 0.0
 
     @cached_property
     def in_band(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..link.streams import Streams
 from .conditioning import Conditioned, condition
 from .decoder import Decoder
 from .grid.attempt import Attempt
+from .grid.echoes import allowing_for_echoes
 from .grid.first_pass import FirstPass
 from .grid.frame import observe_grid
 from .grid.interference_search import Interference, search_data, search_dominant, search_pilots
@@ -118,6 +119,9 @@ class _Decoding:
         return self._iterate(after_each)
 
     def _iterate(self, after_each: Callable[[GridResult], None] | None) -> GridResult:
+        if (widened := allowing_for_echoes(self._streams, self._plain_survey)) is not self._streams:
+            self._streams = widened
+            self._plain_survey = self._survey(self._grid, self._noise)
         options, plain = self._options, self._attempt()
         if plain.easy and self._advance(plain, 1, after_each):
             return self._result(plain)

@@ -14,6 +14,8 @@ from .grants import Grant
 #: How far before the slot's start a path may arrive, as a share of the prefix. The timing advance
 #: comes in steps of a ninth of the prefix, and a band-limited path begins before its peak.
 EARLY = 1 / 4
+#: In prefixes, well short of where a cover code puts its partner. DMRS type 2 has no room for this.
+LATEST_ECHO = 2.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ def describe_slot(
             is_data=is_data,
             transmitters=transmitters,
             code_words=code_words,
+            latest_echo=LATEST_ECHO * PREFIX * all(grant.dmrs_type == 1 for grant in chosen),
         )
         groups.append(Group(members, chosen, band, streams))
     return tuple(groups)
