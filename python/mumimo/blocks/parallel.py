@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import log
+from ..kernels.memory import empty
 from ..workers import Job, Pool, WorkerLost
 from .base import Block
 from .pacing import Pacer
@@ -20,6 +21,8 @@ _GLANCE = 0.002
 _LONGEST_CALL = 0.02
 #: The buffers hold up to this many frames for one call, within this many bytes.
 _CALL_FRAMES, _CALL_BYTES = 8, 8 << 20
+#: In real time a worker holds fewer frames, since they can no longer be capped or dropped.
+_LIVE_DEPTH = 4
 #: How long a flowgraph that stops waits for the frames under way.
 _GRACE = 0.3
 
@@ -35,6 +38,17 @@ class _Frame:
     @property
     def done(self) -> bool:
         return self.dropped or (self.job is not None and self.job.done)
+
+
+def _owned(argument: Any) -> Any:
+    """With no view of the scheduler's buffer. Samples come alone, or in a named tuple."""
+    if isinstance(argument, np.ndarray):
+        kept = empty(argument.shape, argument.dtype)
+        kept[...] = argument
+        return kept
+    if isinstance(argument, tuple) and hasattr(argument, "samples"):
+        return argument._replace(samples=_owned(argument.samples))  # type: ignore[attr-defined]
+    return argument if isinstance(argument, int | dict | tuple | None) else copy.deepcopy(argument)
 
 
 class ParallelBlock(Block):
@@ -53,7 +67,9 @@ class ParallelBlock(Block):
         self, function: Callable[..., Any], workers: int, pacer: Pacer[Any] | None = None
     ) -> None:
         """With a `pacer`, the block never holds its input back for the sake of the workers."""
-        depth = self._frames_in_a_call if pacer is None else 2
+        depth = (
+            self._frames_in_a_call if pacer is None else min(self._frames_in_a_call, _LIVE_DEPTH)
+        )
         self.pool: Pool[Any] = Pool(function, workers, depth)
         self.threads, self._pacer = self.pool.workers, pacer
         self.capped_frames = self.dropped_frames = self.crashed_frames = 0
@@ -88,7 +104,7 @@ class ParallelBlock(Block):
         if self._pacer is None or (not self._pacer and self.pool.has_room):
             frame.job = self.pool.submit(*arguments, None)
         else:
-            frame.arguments = copy.deepcopy(arguments)
+            frame.arguments = tuple(map(_owned, arguments))
             self._pacer.add(frame, frame.arrived)
 
     def needs(self) -> list[int]:

@@ -154,7 +154,9 @@ class turbo_receiver(ParallelBlock, FrameBlock):
 
     def _search(self, watcher: StreamWatcher, samples: np.ndarray) -> bool:
         samples = samples[: self._frames_in_a_call * self._profile.frame_length]
-        if not len(samples):
+        # Small pieces are costly to search. While frames are under way, this is called again soon.
+        enough = self._frames_in_a_call // 2 * self._profile.frame_length if self._frames else 1
+        if len(samples) < enough:
             return False
         for candidate in watcher.scan(samples):
             found = {"start": candidate.start}

@@ -45,9 +45,11 @@ class Run:
         raise TypeError("a run must define _work")
 
     @contextmanager
-    def _pool(self, function: Callable[..., Any], workers: int) -> Iterator[Pool[Any]]:
+    def _pool(
+        self, function: Callable[..., Any], workers: int, depth: int = 2
+    ) -> Iterator[Pool[Any]]:
         """The jobs that it runs in this process do not count as serial work."""
-        with Pool(function, workers) as pool:
+        with Pool(function, workers, depth) as pool:
             try:
                 yield pool
             finally:

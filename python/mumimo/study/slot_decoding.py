@@ -19,6 +19,7 @@ from ..receiver.harq_processes import HarqProcesses, Reservation
 from ..receiver.slot_receiver import SlotJob, SlotReceiver
 from ..receiver.slot_result import SlotResult
 from ..workers import Job, WorkerLost
+from ..workers.serving import MAX_DEPTH
 from .reception import worker_count
 from .runs import Run, uninterrupted
 from .slot_tally import SlotTally
@@ -88,7 +89,8 @@ class SlotDecoding(Run):
                 self._found(recording),
                 partial(_read_and_decode, self._receiver, recording),
             )
-        with self._pool(work, self.threads) as pool:
+        # A job is only a place in the recording, so a worker can hold many and answer them at once.
+        with self._pool(work, self.threads, 2 if isinstance(capture, Grids) else MAX_DEPTH) as pool:
             for job, values in slots:
                 reservations = []
                 if self._schedule.has_retransmissions:

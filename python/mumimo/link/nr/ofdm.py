@@ -33,9 +33,9 @@ def demodulate(
     early, carrier = window_advance(profile), profile.carrier
     if frequency_offset:
         samples = samples * oscillator(-frequency_offset / profile.dft_size, len(samples))[:, None]
-    spectra = ofdm.demodulate(profile.slot_layout(slot_number), samples, early)
-    spectra *= correction(carrier, early / profile.dft_size, slot_number)[..., None]
-    return np.ascontiguousarray(spectra.transpose(2, 0, 1))
+    grid = ofdm.demodulate_rows(profile.slot_layout(slot_number), samples, early)
+    grid *= correction(carrier, early / profile.dft_size, slot_number)
+    return grid
 
 
 def oscillator(frequency: float, count: int) -> np.ndarray:

@@ -92,7 +92,7 @@ class Attempt:
     def response(self, choice: Any, symbols: slice) -> np.ndarray:
         """[stream, symbol, antenna, subcarrier] after the iterate `choice`, if there is one."""
         estimate = choice.channel() if choice else self.estimator.estimate()
-        return self.frame.to_antennas(estimate.response(symbols))
+        return estimate.response(self.frame, symbols)
 
     def _looks_easy(self) -> bool:
         frame, streams = self.frame, self.frame.streams

@@ -28,13 +28,14 @@ class GridEstimate:
     turns: np.ndarray  # [stream, symbol]: exp(j theta)
     explained: float
 
-    def response(self, symbols: slice = slice(None)) -> np.ndarray:
-        """w [stream, symbol, antenna, subcarrier], phases included."""
-        modes = self.channel.modes
+    def response(self, frame: GridFrame, symbols: slice) -> np.ndarray:
+        """w [stream, symbol, antenna, subcarrier] at the grid's own scale, phases included."""
+        modes = frame.to_antennas(self.channel.modes)
         basis = (self.channel.basis * self.turns[..., None])[:, symbols]
-        return (basis @ modes.reshape(*modes.shape[:2], -1)).reshape(
-            len(modes), -1, *modes.shape[2:]
-        )
+        flat = modes.reshape(*modes.shape[:2], -1)
+        # NumPy multiplies a column by a row without BLAS, and slowly.
+        response = basis * flat if flat.shape[1] == 1 else basis @ flat
+        return response.reshape(len(modes), -1, *modes.shape[2:])
 
 
 class GridEstimator:
