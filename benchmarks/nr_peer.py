@@ -17,7 +17,7 @@ from statistics import median
 
 import numpy as np
 
-STORED = Path(__file__).resolve().parents[1] / "docs/results/nr-umi-16x4.jsonl"
+STORED = Path(__file__).resolve().parents[1] / "docs/nr-curves/umi-16x4.jsonl"
 #: Slots; the SNR near which we lose 10% of blocks; and the one at which Sionna's best does.
 CELLS = {
     "tdl-4x2": (150, 3.3, 3.3),
