@@ -50,7 +50,10 @@ class nr_receiver(ParallelBlock, Block):
             standing grant's block error rate, the throughput in Mbit/s, and the iterations.
         pcap: A file for the blocks that pass their CRC, for Wireshark.
         on_frame: Called in this process with each `SlotResult` and its first sample.
-        threads, real_time, max_delay, min_iterations: As for `turbo_receiver`.
+        threads: The number of worker processes; 0 is one for each core.
+        real_time: Never hold the source back, as for `turbo_receiver`.
+        max_delay: In real time, the seconds that a slot may wait for a worker.
+        min_iterations: In real time, the lowest cap on iterations.
         options: Those of `Receiver`.
     """
 

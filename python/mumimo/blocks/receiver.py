@@ -43,7 +43,8 @@ class turbo_receiver(ParallelBlock, FrameBlock):
         on_frame: Called in this process with each Result and its first sample.
         synchronise: The input is a radio's stream, in which the block finds the frames itself.
             That leaves less serial work than a `frame_synchroniser` before it does.
-        sample_rate, frequency_offset: With `synchronise`, as for `frame_synchroniser`.
+        sample_rate: With `synchronise`, the stream's, as for `frame_synchroniser`.
+        frequency_offset: With `synchronise`, where the signal lies in the stream, in Hz.
         real_time: Never hold the source back. Under load, cap the iterations, then drop frames.
         max_delay: In real time, the seconds that a frame may wait for a worker.
         min_iterations: In real time, the lowest cap.

@@ -16,8 +16,8 @@ from .turbo import Decoded
 #: At most this many symbols of a word are measured, which leaves an error of about 0.2 dB.
 #: Four times as many are without a CRC, where the EVM is the only sign of how well it went.
 SAMPLES = 768
-#: Symbols with under this share of a cell's error are clean, whatever a failing code makes of
-#: them: it may simply be the wrong code.
+#: Symbols with under this share of a cell's error are clean, if there is no code, and
+#: whatever a failing code makes of them: it may simply be the wrong code.
 CLUSTERED = 0.25
 
 
@@ -101,10 +101,11 @@ def _errors_from_beliefs(decoded: Decoded, index: int, sample: _Sample) -> np.nd
     by_code, its_deviation, by_belief, from_nearest = sums
     cautious = np.fmax(by_belief, by_code - 2 * its_deviation)
     error = np.where(its_deviation < 0.08 * by_code, by_code, cautious)
-    if words.has_crc:
-        # Noise fills a point's cell with an error of 1 / (points - 1).
-        failed = (~code.done).repeat(sample.streams.shape[1])
-        error = np.where(failed & (from_nearest < CLUSTERED / (2**bits - 1)), from_nearest, error)
+    # Noise fills a point's cell with an error of 1 / (points - 1).
+    unsure = (~code.done).repeat(sample.streams.shape[1]) & (
+        words.has_crc or words.efficiency >= bits
+    )
+    error = np.where(unsure & (from_nearest < CLUSTERED / (2**bits - 1)), from_nearest, error)
     return np.array([error, from_nearest])
 
 

@@ -131,6 +131,8 @@ class Receiver:
 
 def _like_the_papers(profile: Profile) -> bool:
     pilots, whole_band = profile.pilots, len(profile.layout.bins) == profile.layout.size
-    return whole_band and not (
-        profile.frame.preamble or pilots.closing or pilots.middle or pilots.grid
-    )
+    if pilots.closing or pilots.middle:
+        return False
+    if pilots.grid:  # on a band as narrow as 802.11a's, whole taps fit a little better
+        return len(profile.layout.bins) <= 64 and not profile.frame.packets
+    return whole_band and not profile.frame.preamble

@@ -24,6 +24,8 @@ STALLED_ERRORS = 0.7
 #: With a CRC, give up after this many iterations in which no failing stream's variance fell to
 #: this share of its least so far.
 STALLED_ITERATIONS, STALLED_VARIANCE = 3, 0.96
+#: An overconfident detector goes on after the CRCs hold, while its precision grows by this factor.
+SETTLED = 1.2
 
 
 class StoppingRule:
@@ -47,7 +49,7 @@ class StoppingRule:
         self._least_doubt = self._errors = math.inf
         self._llr: np.ndarray | None = None
         self._least_variance = np.full(len(decoder.streams.pilots), np.inf)
-        self._idle = 0
+        self._idle, self._precision = 0, 0.0
 
     def run(
         self,
@@ -88,6 +90,7 @@ class StoppingRule:
             failing &= self._present()
         self.converged = not failing.any()
         if self.converged:
+            self.converged = not self._overconfident or self._has_settled(iterate)
             return 0.0
         variance = np.einsum("ntk->n", iterate.symbols().belief.variance)
         progress = (variance < STALLED_VARIANCE * self._least_variance)[failing].any()
@@ -96,6 +99,12 @@ class StoppingRule:
         self._idle = 0 if progress else self._idle + 1
         self.stalled = self._idle >= STALLED_ITERATIONS
         return float(variance[failing].sum())
+
+    def _has_settled(self, iterate: Iterate) -> bool:
+        """The paper's detectors pass a CRC while their symbols are far from the link's SINR."""
+        earlier = self._precision
+        self._precision = float(iterate.symbols().evidence.precision.mean())
+        return self._precision < SETTLED * earlier
 
     def _judge_by_llrs(self, iterate: Iterate) -> float:
         """Gives the bit errors that the decoders expect."""

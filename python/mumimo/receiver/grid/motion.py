@@ -14,7 +14,7 @@ import numpy as np
 
 from ...link.streams import Streams
 from ..caching import cached_while_alive
-from ..phase import WANDER
+from ..phase import OFFSET_DEVIATION, WANDER
 from .training import snapshot_products, training_of
 
 #: The Doppler frequencies that are told apart, in turns over the frame.
@@ -27,6 +27,7 @@ MAX_MODES = 12
 #: What a simpler model of the fading may add to the noise, as a share of it.
 MODEL_ERROR = 0.006
 
+_USUAL_SLOPE = 2 * np.pi * OFFSET_DEVIATION
 _COSINES = np.cos(np.pi * (np.arange(32) + 0.5) / 32)
 
 
@@ -192,6 +193,8 @@ def _offset(seen: list[_Seen], antennas: int) -> float:
     """Each baseline tells how many whole turns the next longer one holds."""
     slope, variance = 0.0, 1.0
     for elapsed, rho, noise, samples in seen:
+        if slope**2 < 9 * variance:  # a small offset is likelier, unless the pilots rule it out
+            slope *= _USUAL_SLOPE**2 / (_USUAL_SLOPE**2 + variance)
         size = min(abs(rho), 1.0) + 1e-6
         turn = cmath.phase(rho * cmath.exp(-1j * slope * elapsed))
         if size < 0.7 and variance * elapsed**2 < 0.5 and abs(turn) > math.pi / 2:
