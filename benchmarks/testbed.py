@@ -37,7 +37,7 @@ SIZES = {
     "clock_ppm": (100, 1000, 2000),
     "user_clock_ppm": (20, 100),
     "tone_db": (20, 40),
-    "interferer_db": (10, 20, 30),
+    "interferer_db": (10, 15, 20, 30),
     "antenna_gain_db": (20, 30),
     "antenna_noise_db": (20, 30),
     "antenna_iq_gain_db": (3, 6),

@@ -69,7 +69,7 @@ def _outcomes(
             result = receiver.decode(frame.samples, frame.truth, history=True)
         history = result.history if result else [(0 * frame.bits, 0 * frame.truth.taps)]
         active, audible = frame.truth.active, max(frame.truth.audible.sum(), 1)
-        errors = [np.count_nonzero((bits != frame.bits)[active]) for bits, _ in history]
+        errors = [int(np.count_nonzero((bits != frame.bits)[active])) for bits, _ in history]
         nmse = [
             float(channel_error(profile, frame.truth, taps).sum() / audible) for _, taps in history
         ]
