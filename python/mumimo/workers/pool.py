@@ -1,10 +1,13 @@
 """Calls of one function, shared among worker processes."""
 
+import os
 import select
 import time
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from functools import cache
 from typing import Any, Generic
 
 from .. import limits
@@ -133,7 +136,8 @@ class Pool(Generic[T]):
     ) -> None:
         began = time.thread_time()
         try:
-            job.finish(function(*arguments))
+            with _one_blas_thread():
+                job.finish(function(*arguments))
         except Exception as error:
             job.finish(error=error)
         self.cpu_seconds_here += time.thread_time() - began
@@ -185,6 +189,20 @@ class Pool(Generic[T]):
                 log.warning("frames run on one core, since the receiver does not pickle: %s", error)
                 self._pickled = function, None
         return self._pickled[1]
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> Any:
+    """As in a worker. With more, BLAS rounds differently, and results would depend on the place."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") == "1":
+        return nullcontext()
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def _end(running: dict[int, Worker]) -> None:
